@@ -12,7 +12,7 @@ from faultrank.model import changes as ch
 from faultrank.model.editing import apply
 from faultrank.model.errors import Reason, Refusal
 from faultrank.model.parts import Component, State, law_of_rate
-from faultrank.model.records import Conditional, DependentGroup, Outcome
+from faultrank.model.records.kinds import Conditional, DependentGroup, Outcome
 from tests.support.checks import close
 from tests.support.joint_oracle import JointOracle
 from tests.support.models import (

@@ -9,12 +9,12 @@ from faultrank.analysis.dependency_rules import Rules
 from faultrank.engine.results import Query
 from faultrank.formats.native_records import parse_conditional
 from faultrank.model import changes as ch
-from faultrank.model.dependence import as_typed, conditional_counts, intervals, subsets
 from faultrank.model.editing import apply
 from faultrank.model.errors import Reason, Refusal
 from faultrank.model.parts import State
-from faultrank.model.record_checks import group_law
-from faultrank.model.records import DependentGroup
+from faultrank.model.records.checks import group_law
+from faultrank.model.records.joint_law import as_typed, conditional_counts, intervals, subsets
+from faultrank.model.records.kinds import DependentGroup
 from tests.support.checks import close
 from tests.support.models import read, refusal_of, top_probability, values
 from tests.support.running import DATA

@@ -14,10 +14,10 @@ from faultrank.engine.results import Query
 from faultrank.formats.document import ReadOptions, Source
 from faultrank.formats.models import read_model, write_model
 from faultrank.model import changes as ch
-from faultrank.model.domain import Domain
 from faultrank.model.editing import apply
 from faultrank.model.errors import Refusal
-from faultrank.model.records import Constraint, Feature, Scenario
+from faultrank.model.records.failure_domain import Domain
+from faultrank.model.records.kinds import Constraint, Feature, Scenario
 from faultrank.rpc import wire_model
 from tests.formats.test_tables import workbook
 from tests.support.checks import close

@@ -5,8 +5,8 @@ import random
 
 import pytest
 
-from faultrank.model import estimates
-from faultrank.model.records import Estimate
+from faultrank.model.records import estimates
+from faultrank.model.records.kinds import Estimate
 from faultrank_client import Client, InvalidInput, changes, laws, records
 from tests.support.running import SMALL, faultrank
 

@@ -5,8 +5,8 @@ from collections import defaultdict
 from itertools import product
 
 from faultrank.model.parts import GateKind, State
-from faultrank.model.record_checks import group_law
-from faultrank.model.records import DependentGroup
+from faultrank.model.records.checks import group_law
+from faultrank.model.records.kinds import DependentGroup
 from tests.support.oracle import Oracle
 
 

@@ -15,7 +15,7 @@ from faultrank.engine.results import Coefficient, Coherence, Query, Ranking, Spe
 from faultrank.engine.shapes import Library
 from faultrank.model.errors import Reason, refusal
 from faultrank.model.model import Delta, Model
-from faultrank.model.records import CommonCauseGroup, DependentGroup
+from faultrank.model.records.kinds import CommonCauseGroup, DependentGroup
 
 _CHAINS_KEPT = 256
 _TIME_AWARE = {name for name, measure in MEASURES.items() if measure.basis is Basis.FAILURE_ORDER}

@@ -17,12 +17,12 @@ from faultrank.engine.decompose import connected_groups
 from faultrank.engine.kernels.compiling import Array
 from faultrank.engine.results import Query
 from faultrank.model import changes as ch
-from faultrank.model.dependence import Law, Span, Step, parents_of, reliability_of, subsets
 from faultrank.model.errors import Reason, quoted, refusal, suggestion
 from faultrank.model.model import Model
 from faultrank.model.parts import State
-from faultrank.model.record_checks import group_law
-from faultrank.model.records import DependentGroup, Element
+from faultrank.model.records.checks import group_law
+from faultrank.model.records.joint_law import Law, Span, Step, parents_of, reliability_of, subsets
+from faultrank.model.records.kinds import DependentGroup, Element
 
 LEVELS = (Fraction(1, 10), Fraction(1, 2), Fraction(9, 10))
 CUT = 0.22

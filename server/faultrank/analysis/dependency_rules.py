@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from functools import cache
 
-from faultrank.model.dependence import Law, subsets
+from faultrank.model.records.joint_law import Law, subsets
 
 Pairs = frozenset[tuple[str, str]]
 """(earlier member, later member)."""

@@ -18,7 +18,7 @@ from faultrank.model import changes as ch
 from faultrank.model.errors import Reason, Refusal
 from faultrank.model.model import Model
 from faultrank.model.parts import State
-from faultrank.model.records import Scenario
+from faultrank.model.records.kinds import Scenario
 
 ELEMENT_MEASURES = ("pf", "wpf", "risk_removed")
 

@@ -23,7 +23,7 @@ from faultrank.engine.standings import standings
 from faultrank.model.errors import Reason, quoted, refusal
 from faultrank.model.model import Model
 from faultrank.model.parts import GateKind
-from faultrank.model.records import DependentGroup
+from faultrank.model.records.kinds import DependentGroup
 
 _OVER_VARIABLES = (
     "{} is over the independent variables: each cause, and each component's own failure"

@@ -9,13 +9,13 @@ from faultrank.analysis import markov
 from faultrank.analysis.dynamic_gates import Chain, Cluster, Explorer, clusters, timing
 from faultrank.analysis.overlay import HIDDEN, Overlay, Variable
 from faultrank.engine.budget import Control
-from faultrank.model.common_causes import shares
 from faultrank.model.errors import Reason, quoted, refusal
 from faultrank.model.expressions import chance_of
 from faultrank.model.model import Model
 from faultrank.model.parts import SPARES, Component, GateKind, State
-from faultrank.model.record_checks import group_law, triggers
-from faultrank.model.records import CommonCauseGroup, DependentGroup
+from faultrank.model.records.checks import group_law, triggers
+from faultrank.model.records.common_causes import shares
+from faultrank.model.records.kinds import CommonCauseGroup, DependentGroup
 
 OWN, ANY, KEEP, FORCE = (f"{HIDDEN}{part}" for part in ("own", "any", "keep", "force"))
 """Suffixes: a component's own failure, its failure for any reason, and switches that overrule it."""

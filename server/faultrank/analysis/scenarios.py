@@ -12,10 +12,10 @@ from faultrank.analysis.analyzer import Analyzer
 from faultrank.analysis.elements import failures_by_element, percentages
 from faultrank.analysis.severity import sensitivities, severities
 from faultrank.engine.approximation import Method
-from faultrank.model.domain import Domain, features_of, has_all
 from faultrank.model.errors import Reason, refusal
 from faultrank.model.model import Model
-from faultrank.model.records import Element, Scenario
+from faultrank.model.records.failure_domain import Domain, features_of, has_all
+from faultrank.model.records.kinds import Element, Scenario
 
 GAP = 5.0
 

@@ -17,7 +17,7 @@ from faultrank.engine.results import Query
 from faultrank.model.errors import check_limit
 from faultrank.model.model import Delta, Model
 from faultrank.model.parts import Gate, GateKind, State
-from faultrank.model.records import Scenario
+from faultrank.model.records.kinds import Scenario
 
 FIXED_PROBABILITY = 0.5
 _MOST_EVENTS = 300

@@ -12,7 +12,7 @@ from faultrank.engine.results import Figures, Query, Ranking
 from faultrank.engine.standings import standings
 from faultrank.model.errors import Reason, quoted, refusal
 from faultrank.model.model import Model
-from faultrank.model.records import Scenario
+from faultrank.model.records.kinds import Scenario
 
 _SUMMED = {name: name for name in ("spectral", "influence", "birnbaum", "improvement_potential")}
 _SUMMED["criticality"] = "improvement_potential"

@@ -7,13 +7,13 @@ from typing import Literal, NamedTuple
 from msgspec.structs import replace
 
 from faultrank.model import changes as ch
-from faultrank.model.derived import default_top_events, named_gates
 from faultrank.model.editing import build
 from faultrank.model.errors import Problem, Reason, Refusal, quoted
 from faultrank.model.model import Model
 from faultrank.model.parts import Formula, GateKind
-from faultrank.model.record_checks import kind_name
-from faultrank.model.records import DependentGroup, Record, Scenario
+from faultrank.model.records.checks import kind_name
+from faultrank.model.records.derived import default_top_events, named_gates
+from faultrank.model.records.kinds import DependentGroup, Record, Scenario
 
 _NAMES_SHOWN = 5
 

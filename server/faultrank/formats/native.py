@@ -11,7 +11,7 @@ from faultrank.formats.yaml_fields import Fields, Misread
 from faultrank.formats.yaml_tree import Node
 from faultrank.model import changes as ch
 from faultrank.model.parts import MISSION_TIME, Component, Formula, GateKind, State
-from faultrank.model.record_checks import kind_name
+from faultrank.model.records.checks import kind_name
 
 VERSION = 1
 _COMPONENT_KEYS = (*LAW_KEYS, "state", "label", "element", "fails", "dormancy")

@@ -12,10 +12,10 @@ from faultrank.formats.text import clean_name
 from faultrank.formats.yaml_fields import Fields, Misread
 from faultrank.formats.yaml_tree import Node
 from faultrank.model import changes as ch
-from faultrank.model.domain import INTERNAL, SOURCE
 from faultrank.model.errors import quoted
 from faultrank.model.parts import Formula, GateKind, State
-from faultrank.model.records import (
+from faultrank.model.records.failure_domain import INTERNAL, SOURCE
+from faultrank.model.records.kinds import (
     CommonCauseGroup,
     Conditional,
     Constraint,

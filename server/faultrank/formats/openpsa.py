@@ -21,7 +21,7 @@ from faultrank.formats.xml_tree import Element
 from faultrank.model import changes as ch
 from faultrank.model.errors import Reason, quoted, refusal, suggestion
 from faultrank.model.parts import MISSION_TIME, Component, Formula, GateKind, State
-from faultrank.model.records import CommonCauseGroup, FactorModel
+from faultrank.model.records.kinds import CommonCauseGroup, FactorModel
 
 _DIRECT = {"and": GateKind.AND, "or": GateKind.OR, "not": GateKind.NOT, "xor": GateKind.XOR}
 _NEGATED = {"nand": GateKind.AND, "nor": GateKind.OR}

@@ -18,7 +18,7 @@ from faultrank.model import changes as ch
 from faultrank.model.errors import Reason, quoted, refusal
 from faultrank.model.model import Model
 from faultrank.model.parts import MISSION_TIME, Call, Expression, Gate, GateKind, State
-from faultrank.model.records import CommonCauseGroup, DependentGroup, FactorModel, Scenario
+from faultrank.model.records.kinds import CommonCauseGroup, DependentGroup, FactorModel, Scenario
 
 _IDENTIFIER = re.compile(r"[A-Za-z_][A-Za-z0-9_]*(-[A-Za-z0-9_]+)*")
 _TWO_OR_MORE = ("add", "sub", "mul", "div", "min", "max", "mean", "and", "or")

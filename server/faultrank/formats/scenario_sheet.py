@@ -9,9 +9,9 @@ from faultrank.formats.native_records import parse_source
 from faultrank.formats.sheet import Columns, Row, read_sheet
 from faultrank.formats.text import UNDECODED, not_utf8, parse_number
 from faultrank.model import changes as ch
-from faultrank.model.domain import FEATURES, SOURCE, TARGET, USER
 from faultrank.model.errors import quoted
-from faultrank.model.records import Feature, Scenario
+from faultrank.model.records.failure_domain import FEATURES, SOURCE, TARGET, USER
+from faultrank.model.records.kinds import Feature, Scenario
 
 _NEEDED = ("id", "element", "source", "severity")
 _SPELLINGS = {

@@ -3,7 +3,7 @@
 from msgspec import Struct
 
 from faultrank.model.parts import Component, Expression, Gate, GateKind, State
-from faultrank.model.records import Record
+from faultrank.model.records.kinds import Record
 
 
 class _Change(Struct, frozen=True, gc=False, tag=True, omit_defaults=True):

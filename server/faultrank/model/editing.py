@@ -9,15 +9,15 @@ from immutables import Map
 from msgspec.structs import asdict, replace
 
 from faultrank.model import changes as ch
-from faultrank.model.derived import observation
 from faultrank.model.errors import Problem, Reason, Refusal, quoted, suggestion
 from faultrank.model.expressions import chance_of, reliability_in
 from faultrank.model.model import Delta, Model
 from faultrank.model.parameters import ParameterDraft
 from faultrank.model.parts import DYNAMIC, Component, Expression, Gate, GateKind
-from faultrank.model.record_checks import entangling_problems
-from faultrank.model.record_draft import RecordDraft
-from faultrank.model.records import DependentGroup, Record
+from faultrank.model.records.checks import entangling_problems
+from faultrank.model.records.derived import observation
+from faultrank.model.records.draft import RecordDraft
+from faultrank.model.records.kinds import DependentGroup, Record
 from faultrank.model.validation import cycles, gate_problem, label_problem, name_problem
 
 _SUGGESTIONS = 10

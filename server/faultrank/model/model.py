@@ -8,13 +8,13 @@ from typing import Any, TypeVar
 from immutables import Map
 
 from faultrank.model import changes as ch
-from faultrank.model.derived import SCENARIO_PROBABILITY, scenario_gates
 from faultrank.model.errors import Reason, quoted, refusal, suggestion
 from faultrank.model.expressions import chance_of
 from faultrank.model.laws import Chance
 from faultrank.model.parameters import Parameters
 from faultrank.model.parts import MISSION_TIME, Component, Expression, Gate, State
-from faultrank.model.records import Scenario
+from faultrank.model.records.derived import SCENARIO_PROBABILITY, scenario_gates
+from faultrank.model.records.kinds import Scenario
 
 Kind = TypeVar("Kind")
 _NONE: Map[str, Any] = Map()

@@ -16,11 +16,11 @@ from faultrank.analysis.uncertainty import uncertainty
 from faultrank.analysis.what_if import supposing
 from faultrank.engine.approximation import Method
 from faultrank.engine.cut_sets import CutSets
-from faultrank.model import dependence
 from faultrank.model.changes import SetState
 from faultrank.model.errors import Reason, check_limit, quoted, refusal, suggestion
 from faultrank.model.parts import State
-from faultrank.model.records import Conditional, DependentGroup
+from faultrank.model.records import joint_law
+from faultrank.model.records.kinds import Conditional, DependentGroup
 from faultrank.rpc import wire_elements, wire_model, wire_records, wire_results
 from faultrank.rpc.wire_expressions import invalid, optional
 from faultrank.rpc.wire_results import METHODS
@@ -66,7 +66,7 @@ def _cut_sets(analyzer: Analyzer, request: pb.GetCutSetsRequest) -> pb.GetCutSet
     )
 
 
-def _interval(conditional: Conditional, span: dependence.Span) -> Any:
+def _interval(conditional: Conditional, span: joint_law.Span) -> Any:
     return {
         "conditional": msgspec.to_builtins(conditional),
         "low": float(span[0]),
@@ -104,8 +104,8 @@ def _intervals(
             message = f"{quoted(name)} must be a component, listed once{suggestion(name, model.components)}"
             raise refusal(Reason.UNKNOWN_NAME, message, name)
     try:
-        found = dependence.intervals(
-            group, {name: dependence.reliability_of(model.chance(name)) for name in group.members}
+        found = joint_law.intervals(
+            group, {name: joint_law.reliability_of(model.chance(name)) for name in group.members}
         )
     except ValueError as error:
         raise refusal(Reason.INADMISSIBLE, str(error), group.name) from None

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
 from faultrank.model import changes as ch
-from faultrank.model.derived import default_top_events, scenario_gates
 from faultrank.model.editing import build
 from faultrank.model.errors import Reason, quoted, refusal
 from faultrank.model.expressions import reliability_in
@@ -18,7 +17,8 @@ from faultrank.model.parts import (
     State,
     reliability,
 )
-from faultrank.model.records import Scenario
+from faultrank.model.records.derived import default_top_events, scenario_gates
+from faultrank.model.records.kinds import Scenario
 from faultrank.rpc import wire_records
 from faultrank.rpc.wire_expressions import expression, expression_fields, invalid, optional
 from faultrank_client.v1 import change_pb2, model_pb2

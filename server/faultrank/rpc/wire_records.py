@@ -7,8 +7,8 @@ import msgspec
 from faultrank.formats.infix import format_formula, parse_formula
 from faultrank.model.errors import Reason, quoted, refusal
 from faultrank.model.parts import Formula, GateKind
-from faultrank.model.record_checks import kind_name
-from faultrank.model.records import CommonCauseGroup, FactorModel, Record, Scenario
+from faultrank.model.records.checks import kind_name
+from faultrank.model.records.kinds import CommonCauseGroup, FactorModel, Record, Scenario
 from faultrank.rpc.wire_expressions import expression, expression_fields, invalid
 from faultrank_client.v1 import record_pb2
 

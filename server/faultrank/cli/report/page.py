@@ -14,7 +14,7 @@ from faultrank.cli.report.tree_diagram import tree_diagram
 from faultrank.cli.target import Local
 from faultrank.engine.measures import MEASURES
 from faultrank.model.errors import Reason, Refusal
-from faultrank.model.records import Scenario
+from faultrank.model.records.kinds import Scenario
 from faultrank_client import _calls, _deeper_calls
 
 _LISTED, _MOST_DIAGRAMS = 15, 6

@@ -10,9 +10,9 @@ from faultrank.cli.report.charts import bars, pareto
 from faultrank.cli.report.markup import Markup, table, tag
 from faultrank.cli.report.tree_diagram import tree_diagram
 from faultrank.formats.infix import format_formula
-from faultrank.model.domain import Domain, features_of
 from faultrank.model.model import Model
-from faultrank.model.records import Element, Scenario
+from faultrank.model.records.failure_domain import Domain, features_of
+from faultrank.model.records.kinds import Element, Scenario
 from faultrank_client.findings import FeatureCount, ScenarioAnalysis
 
 Section = tuple[str, list[Any]]

@@ -7,11 +7,11 @@ from immutables import Map
 from msgspec.structs import replace
 
 from faultrank.model import changes as ch
-from faultrank.model.derived import scenario_events
 from faultrank.model.errors import Problem, Reason, quoted
 from faultrank.model.model import Model
-from faultrank.model.record_checks import RecordChecker, kind_name
-from faultrank.model.records import (
+from faultrank.model.records.checks import RecordChecker, kind_name
+from faultrank.model.records.derived import scenario_events
+from faultrank.model.records.kinds import (
     CommonCauseGroup,
     Constraint,
     DependentGroup,

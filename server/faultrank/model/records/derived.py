@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Protocol
 
 from faultrank.model import changes as ch
-from faultrank.model import estimates
 from faultrank.model.errors import Problem, Reason, quoted
 from faultrank.model.parts import Component, Formula, Gate, GateKind
-from faultrank.model.records import Estimate, Record, Scenario
+from faultrank.model.records import estimates
+from faultrank.model.records.kinds import Estimate, Record, Scenario
 
 SCENARIO_PROBABILITY = 0.5
 """The paper's, until a scenario is given its own."""

@@ -12,10 +12,10 @@ from itertools import combinations
 
 from msgspec.structs import replace
 
-from faultrank.model import linear
 from faultrank.model.errors import quoted
 from faultrank.model.laws import Chance, require
-from faultrank.model.records import Conditional, DependentGroup
+from faultrank.model.records import simplex
+from faultrank.model.records.kinds import Conditional, DependentGroup
 
 MOST_MEMBERS, MOST_PARENTS, MOST_OUTCOMES = 6, 3, 256
 _ZERO, _ONE = Fraction(0), Fraction(1)
@@ -94,7 +94,7 @@ class Step:
             [*(Fraction((at == a) - (at == b)) for at in size), _ZERO] for a, b in self._orderings()
         ]
         shares = self._shares(conditional)
-        return (shares and linear.extremes(shares, self.equations, limits)) or (_ZERO, _ONE)
+        return (shares and simplex.extremes(shares, self.equations, limits)) or (_ZERO, _ONE)
 
     def know(self, conditional: Conditional, value: Fraction) -> None:
         if shares := self._shares(conditional):
@@ -119,7 +119,7 @@ class Step:
         unreachable = [
             [*(Fraction(at == own) for at in size), _ZERO] for own in size if not self.weights[own]
         ]
-        found = linear.solve([*self.equations, *unreachable])
+        found = simplex.solve([*self.equations, *unreachable])
         fits = (
             found
             and all(0 <= c <= 1 for c in found)
@@ -281,6 +281,6 @@ def _loose_interval(
         ]
         limits.append(excess(Conditional(member, failed=earlier), own))
     objective = [Fraction(asked.component in state and holds(asked, state)) for state in states]
-    span = linear.extremes(objective, equations, limits)
+    span = simplex.extremes(objective, equations, limits)
     require(span is not None, "no joint law has these reliabilities and conditionals")
     return span or (_ZERO, _ONE)

@@ -5,15 +5,22 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from faultrank.model import dependence
-from faultrank.model.common_causes import shares
-from faultrank.model.domain import INHERITED, SOURCE, TARGET, USER, Domain, features_of
 from faultrank.model.errors import Problem, Reason, quoted, suggestion
 from faultrank.model.expressions import parameters_in
 from faultrank.model.laws import require
 from faultrank.model.model import Model
 from faultrank.model.parts import GateKind
-from faultrank.model.records import (
+from faultrank.model.records import joint_law as dependence
+from faultrank.model.records.common_causes import shares
+from faultrank.model.records.failure_domain import (
+    INHERITED,
+    SOURCE,
+    TARGET,
+    USER,
+    Domain,
+    features_of,
+)
+from faultrank.model.records.kinds import (
     CommonCauseGroup,
     Constraint,
     DependentGroup,

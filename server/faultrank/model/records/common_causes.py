@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from faultrank.model.expressions import evaluate
 from faultrank.model.laws import require
-from faultrank.model.records import CommonCauseGroup, FactorModel
+from faultrank.model.records.kinds import CommonCauseGroup, FactorModel
 
 MOST_MEMBERS = 8
 """Outside the beta model every subset is a cause of its own."""

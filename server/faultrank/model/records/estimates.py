@@ -4,7 +4,7 @@ import math
 
 from msgspec.structs import replace
 
-from faultrank.model.records import Estimate
+from faultrank.model.records.kinds import Estimate
 
 PRIOR_WEIGHT = 100.0
 """Without a prior of its own, a component's probability counts as this many trials."""

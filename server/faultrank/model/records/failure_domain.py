@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from itertools import product
 
 from faultrank.model.model import Model
-from faultrank.model.records import Constraint, Feature, Scenario, Tactic
+from faultrank.model.records.kinds import Constraint, Feature, Scenario, Tactic
 
 SOURCE, TARGET = "source", "target"
 INTERNAL, INHERITED, USER = "internal", "other element", "user"
