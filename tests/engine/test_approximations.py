@@ -2,12 +2,12 @@ import random
 
 import pytest
 
-from faultrank.engine import building
 from faultrank.engine.budget import Budget
+from faultrank.engine.diagrams import building
+from faultrank.engine.diagrams.cache import Library
 from faultrank.engine.engine import Engine
 from faultrank.engine.measures import USUAL_MEASURES
 from faultrank.engine.results import Query
-from faultrank.engine.shapes import Library
 from faultrank.model import changes as ch
 from faultrank.model.errors import Refusal
 from tests.support.checks import assert_matches_fresh, close

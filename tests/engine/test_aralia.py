@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 
 from faultrank.engine.budget import Budget
+from faultrank.engine.diagrams.cache import Library
 from faultrank.engine.engine import Engine
 from faultrank.engine.results import Query
-from faultrank.engine.shapes import Library
 from tests.support.checks import close
 from tests.support.models import read_file
 from tests.support.running import faultrank_json

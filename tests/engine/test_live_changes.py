@@ -7,10 +7,10 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, ru
 
 from benchmarks.architectures import architecture, replica
 from faultrank.engine.budget import Cancelled, Control
+from faultrank.engine.diagrams.cache import Library
 from faultrank.engine.engine import Engine
 from faultrank.engine.measures import USUAL_MEASURES
 from faultrank.engine.results import Query
-from faultrank.engine.shapes import Library
 from faultrank.model import changes as ch
 from faultrank.model.parts import State
 from tests.support.checks import (

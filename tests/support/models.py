@@ -6,8 +6,8 @@ import pytest
 
 from faultrank.analysis.analyzer import Analyzer
 from faultrank.engine.budget import Budget
+from faultrank.engine.diagrams.cache import Library
 from faultrank.engine.results import Query
-from faultrank.engine.shapes import Library
 from faultrank.formats.document import ReadOptions, Source
 from faultrank.formats.models import read_model
 from faultrank.model import changes as ch

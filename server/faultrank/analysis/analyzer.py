@@ -9,10 +9,10 @@ from faultrank.analysis.entangled import Engines, Entangled
 from faultrank.analysis.lowered_engine import LoweredEngine
 from faultrank.analysis.lowering import OWN
 from faultrank.analysis.weighted import weighted_ranking
+from faultrank.engine.diagrams.cache import Library
 from faultrank.engine.engine import Engine
 from faultrank.engine.measures import MEASURES, Basis, measure_named
 from faultrank.engine.results import Coefficient, Coherence, Query, Ranking, Spectrum
-from faultrank.engine.shapes import Library
 from faultrank.model.errors import Reason, refusal
 from faultrank.model.model import Delta, Model
 from faultrank.model.records.kinds import CommonCauseGroup, DependentGroup

@@ -12,7 +12,7 @@ from faultrank.analysis.lowered_engine import LoweredEngine
 from faultrank.analysis.lowering import FORCE, KEEP, Case, Lowering, contradiction
 from faultrank.analysis.overlay import HIDDEN
 from faultrank.engine.approximation import Method
-from faultrank.engine.probe import Probe
+from faultrank.engine.layers.probe import Probe
 from faultrank.engine.results import Query, Ranking
 from faultrank.model.errors import Reason, refusal
 from faultrank.model.parts import GateKind

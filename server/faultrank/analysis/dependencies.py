@@ -13,9 +13,9 @@ from faultrank.analysis.analyzer import Analyzer
 from faultrank.analysis.dependency_rules import Pairs, Rules, Working
 from faultrank.analysis.what_if import what_if
 from faultrank.engine.approximation import Method, weakest
-from faultrank.engine.decompose import connected_groups
 from faultrank.engine.kernels.compiling import Array
 from faultrank.engine.results import Query
+from faultrank.engine.structure.decompose import connected_groups
 from faultrank.model import changes as ch
 from faultrank.model.errors import Reason, quoted, refusal, suggestion
 from faultrank.model.model import Model

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from faultrank.engine.budget import Control
-from faultrank.engine.decompose import connected_groups, find_modules
 from faultrank.engine.kernels.compiling import Array
+from faultrank.engine.structure.decompose import connected_groups, find_modules
 from faultrank.model.errors import Reason, check_limit, quoted, refusal
 from faultrank.model.expressions import evaluate
 from faultrank.model.model import Model

@@ -12,8 +12,8 @@ from faultrank.analysis.severity import FIXED_PROBABILITY, severities
 from faultrank.analysis.what_if import what_if
 from faultrank.engine.approximation import Method, weakest
 from faultrank.engine.kernels.wide import WIDE
+from faultrank.engine.ranking.ties import standings
 from faultrank.engine.results import Query
-from faultrank.engine.standings import standings
 from faultrank.model import changes as ch
 from faultrank.model.errors import Reason, Refusal
 from faultrank.model.model import Model

@@ -18,8 +18,8 @@ from faultrank.engine.approximation import Method, weakest
 from faultrank.engine.engine import Engine
 from faultrank.engine.kernels import wide
 from faultrank.engine.measures import Basis, measure_named
+from faultrank.engine.ranking.ties import standings
 from faultrank.engine.results import Figures, Interval, Query, Ranking
-from faultrank.engine.standings import standings
 from faultrank.model.errors import Reason, quoted, refusal
 from faultrank.model.model import Model
 from faultrank.model.parts import GateKind

@@ -1,8 +1,8 @@
 """An engine that follows a model through an overlay, paying only for what differs."""
 
 from faultrank.analysis.overlay import Overlay, Variable, difference
+from faultrank.engine.diagrams.cache import Library
 from faultrank.engine.engine import Engine
-from faultrank.engine.shapes import Library
 from faultrank.model.model import Delta
 from faultrank.model.parts import Gate
 

@@ -11,9 +11,9 @@ from immutables import Map
 from faultrank.analysis.analyzer import Analyzer
 from faultrank.analysis.overlay import Overlay, Variable
 from faultrank.engine.approximation import Method, weakest
-from faultrank.engine.decompose import find_modules
 from faultrank.engine.engine import Engine
 from faultrank.engine.results import Query
+from faultrank.engine.structure.decompose import find_modules
 from faultrank.model.errors import check_limit
 from faultrank.model.model import Delta, Model
 from faultrank.model.parts import Gate, GateKind, State

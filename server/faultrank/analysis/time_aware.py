@@ -7,9 +7,9 @@ as an AND, and so does a SEQ.
 from immutables import Map
 
 from faultrank.analysis.overlay import HIDDEN, Overlay, Variable
-from faultrank.engine.decompose import find_modules
 from faultrank.engine.engine import Engine
 from faultrank.engine.results import Query
+from faultrank.engine.structure.decompose import find_modules
 from faultrank.model.model import Model
 from faultrank.model.parts import Component, Gate, GateKind, State
 

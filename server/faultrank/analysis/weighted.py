@@ -8,8 +8,8 @@ import numpy as np
 
 from faultrank.engine.approximation import Method, weakest
 from faultrank.engine.kernels.wide import WIDE
+from faultrank.engine.ranking.ties import standings
 from faultrank.engine.results import Figures, Query, Ranking
-from faultrank.engine.standings import standings
 from faultrank.model.errors import Reason, quoted, refusal
 from faultrank.model.model import Model
 from faultrank.model.records.kinds import Scenario

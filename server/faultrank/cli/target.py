@@ -23,8 +23,8 @@ class Local:
 
     def __init__(self, model: Model, effort: Effort) -> None:
         from faultrank.analysis.analyzer import Analyzer
+        from faultrank.engine.diagrams.cache import Library
         from faultrank.engine.kernels.compiling import on_compiling
-        from faultrank.engine.shapes import Library
 
         self.model = model
         self.progress: Progress | None = None

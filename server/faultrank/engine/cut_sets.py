@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from faultrank.engine.families import EMPTY_SET, Family, Node, Table
+from faultrank.engine.diagrams.zdd import EMPTY_SET, Family, Node, Table
 from faultrank.engine.kernels import wide
 from faultrank.engine.kernels.compiling import Array
 from faultrank.engine.kernels.tree import stale_order
-from faultrank.engine.module_tree import ModuleTree
+from faultrank.engine.structure.module_tree import ModuleTree
 from faultrank.model.errors import Reason, refusal
 
 _WORTH_SIFTING = 2_000

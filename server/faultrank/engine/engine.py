@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from faultrank.engine import spectrum
-from faultrank.engine.ranker import Ranker
+from faultrank.engine.diagrams.cache import Library
+from faultrank.engine.ranking.ranker import Ranker
 from faultrank.engine.results import Coefficient, Coherence, Query, Ranking, Spectrum
-from faultrank.engine.shapes import Library
 from faultrank.model.model import Delta, Model
 
 _NODES_KEPT = 1_000_000

@@ -9,7 +9,7 @@ from faultrank.model.errors import Reason, quoted, refusal, suggestion
 
 if TYPE_CHECKING:
     from faultrank.engine.kernels.compiling import Array
-    from faultrank.engine.quantities import Quantities
+    from faultrank.engine.ranking.quantities import Quantities
 
 
 class Basis(Enum):

@@ -6,18 +6,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from faultrank.engine.approximation import CORNERS, Method, weakest
-from faultrank.engine.chances import Chances
-from faultrank.engine.circuit import EITHER, in_turn
-from faultrank.engine.covariances import expansion_of
-from faultrank.engine.influence import Effect
 from faultrank.engine.kernels import wide
 from faultrank.engine.kernels.compiling import Array
 from faultrank.engine.kernels.polynomial import assign_rows, expand_polynomial, sweep_polynomials
 from faultrank.engine.kernels.sweep import mixed_derivative
 from faultrank.engine.kernels.tree import LEAF, NONE, stale_order
 from faultrank.engine.kernels.wide import WIDE
-from faultrank.engine.layers import CornerLayers, Layers
+from faultrank.engine.layers.covariances import expansion_of
+from faultrank.engine.layers.influence import Effect
+from faultrank.engine.layers.probabilities import Chances
+from faultrank.engine.layers.stack import CornerLayers, Layers
 from faultrank.engine.results import Coefficient, Coherence, Energy, Spectrum
+from faultrank.engine.structure.circuit import EITHER, in_turn
 from faultrank.model.errors import Reason, quoted, refusal, suggestion
 
 COMPLETE_UP_TO = 64

@@ -1,11 +1,11 @@
 """Compiling the kernels, or loading them from their cache, before an incident needs them."""
 
 from faultrank.engine.budget import Budget
+from faultrank.engine.diagrams.cache import Library
 from faultrank.engine.engine import Engine
 from faultrank.engine.measures import USUAL_MEASURES
+from faultrank.engine.ranking.shortlist import Shortlist
 from faultrank.engine.results import Query
-from faultrank.engine.shapes import Library
-from faultrank.engine.shortlist import Shortlist
 from faultrank.model.changes import AddComponent, AddGate, SetTopEvents
 from faultrank.model.editing import build
 from faultrank.model.parts import Gate, GateKind

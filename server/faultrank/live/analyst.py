@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from faultrank.analysis.analyzer import Analyzer
-from faultrank.engine.shapes import Library
+from faultrank.engine.diagrams.cache import Library
 from faultrank.live.runtime import Runtime
 from faultrank.model.errors import check_limit
 from faultrank.model.model import Delta, Model

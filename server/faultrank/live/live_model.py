@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 
 from faultrank.analysis.analyzer import Analyzer
 from faultrank.engine.budget import Cancelled, Control
-from faultrank.engine.ordering import Order
-from faultrank.engine.shapes import Library
+from faultrank.engine.diagrams.cache import Library
+from faultrank.engine.diagrams.ordering import Order
 from faultrank.live.analyst import Analyst, Answer, Question, Revision
 from faultrank.live.journal import Journal, replay
 from faultrank.live.runtime import Runtime

@@ -11,10 +11,10 @@ Carrying covariances, not joint probabilities, means that m^2 is never subtracte
 
 import numpy as np
 
-from faultrank.engine.kernels.chances import gather
 from faultrank.engine.kernels.compiling import Array, as_bool, as_index, helper, kernel
 from faultrank.engine.kernels.construct import HIGH, LOW
 from faultrank.engine.kernels.pairs import BOTH, FIRST, NEITHER, PAIR_WIDTH, SECOND, U, V
+from faultrank.engine.kernels.probabilities import gather
 from faultrank.engine.kernels.sweep import (
     FAILS,
     INPUT,

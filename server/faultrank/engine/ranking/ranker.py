@@ -6,18 +6,18 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from faultrank.engine.approximation import CORNERS, Method
-from faultrank.engine.forest import Forest
+from faultrank.engine.diagrams.cache import Library
 from faultrank.engine.kernels import wide
 from faultrank.engine.kernels.compiling import Array
-from faultrank.engine.layer import Layer
-from faultrank.engine.layers import CornerLayers, Layers
+from faultrank.engine.layers.base import Layer
+from faultrank.engine.layers.stack import CornerLayers, Layers
 from faultrank.engine.measures import Basis, Measure, measure_named
-from faultrank.engine.quantities import Quantities
+from faultrank.engine.ranking.quantities import Quantities
+from faultrank.engine.ranking.shortlist import Shortlist
+from faultrank.engine.ranking.ties import standings
+from faultrank.engine.ranking.top_k import UNWEIGHTED, Scores
 from faultrank.engine.results import Column, Figures, Interval, Query, Ranking
-from faultrank.engine.scores import UNWEIGHTED, Scores
-from faultrank.engine.shapes import Library
-from faultrank.engine.shortlist import Shortlist
-from faultrank.engine.standings import standings
+from faultrank.engine.structure.regions import Forest
 from faultrank.model.model import Model
 
 

@@ -1,7 +1,7 @@
 """Turning a circuit into the if-then-else steps that build its diagram."""
 
-from faultrank.engine.circuit import PARITY, Circuit
-from faultrank.engine.ordering import Order
+from faultrank.engine.diagrams.ordering import Order
+from faultrank.engine.structure.circuit import PARITY, Circuit
 
 FALSE, TRUE = 0, 1
 FIRST_INPUT = 2

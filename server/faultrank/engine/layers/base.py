@@ -10,7 +10,7 @@ from numpy.typing import DTypeLike
 from faultrank.engine.approximation import Approximation, Corner, Method, weakest
 from faultrank.engine.kernels.compiling import Array
 from faultrank.engine.kernels.tree import stale_order
-from faultrank.engine.module_tree import ModuleTree
+from faultrank.engine.structure.module_tree import ModuleTree
 
 
 class Layer(ABC):

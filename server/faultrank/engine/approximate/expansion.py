@@ -4,7 +4,7 @@ import numpy as np
 
 from faultrank.engine.approximation import SPREAD, Approximation, Method
 from faultrank.engine.budget import Control
-from faultrank.engine.diagram import Diagram
+from faultrank.engine.diagrams.bdd import Diagram
 from faultrank.engine.kernels import wide
 from faultrank.engine.kernels.compiling import Array
 from faultrank.engine.kernels.expansion import (

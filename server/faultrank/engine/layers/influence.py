@@ -4,15 +4,15 @@ from enum import IntFlag
 
 import numpy as np
 
-from faultrank.engine import circuit
-from faultrank.engine.chances import Chances
 from faultrank.engine.kernels import wide
 from faultrank.engine.kernels.compiling import Array
 from faultrank.engine.kernels.pairs import flips
 from faultrank.engine.kernels.sweep import INPUT
 from faultrank.engine.kernels.tree import LEAF
 from faultrank.engine.kernels.wide import WIDE
-from faultrank.engine.layer import Layer
+from faultrank.engine.layers.base import Layer
+from faultrank.engine.layers.probabilities import Chances
+from faultrank.engine.structure import circuit
 
 
 class Effect(IntFlag):

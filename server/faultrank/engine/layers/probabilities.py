@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from faultrank.engine.approximate.sampling import Sample, Sampler
 from faultrank.engine.approximation import Corner
 from faultrank.engine.kernels import wide
-from faultrank.engine.kernels.chances import rough_modules, sweep_modules
 from faultrank.engine.kernels.compiling import Array
+from faultrank.engine.kernels.probabilities import rough_modules, sweep_modules
 from faultrank.engine.kernels.sweep import FAILS, WORKS, conditionals
 from faultrank.engine.kernels.wide import WIDE
-from faultrank.engine.layer import Layer
-from faultrank.engine.module_tree import ModuleTree
-from faultrank.engine.sampling import Sample, Sampler
+from faultrank.engine.layers.base import Layer
+from faultrank.engine.structure.module_tree import ModuleTree
 
 REFINING_PAIRS = 1_000_000
 """How far to go for a derivative that cancellation has spoiled."""

@@ -8,12 +8,12 @@ cut into modules again.
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-from faultrank.engine.circuit import Circuit
-from faultrank.engine.decompose import decompose, find_modules
-from faultrank.engine.module_tree import ModuleTree
-from faultrank.engine.ordering import inherited_order
-from faultrank.engine.shapes import Library
-from faultrank.engine.wiring import ROOT, Wiring
+from faultrank.engine.diagrams.cache import Library
+from faultrank.engine.diagrams.ordering import inherited_order
+from faultrank.engine.structure.circuit import Circuit
+from faultrank.engine.structure.decompose import decompose, find_modules
+from faultrank.engine.structure.gate_view import ROOT, Wiring
+from faultrank.engine.structure.module_tree import ModuleTree
 from faultrank.model.model import Delta, Model
 from faultrank.model.parts import State
 

@@ -7,7 +7,7 @@ That keeps modules of either polarity, and trees that are not coherent, on one f
 from collections.abc import Callable, Sequence
 
 from faultrank.engine.budget import Control
-from faultrank.engine.diagram import Diagram
+from faultrank.engine.diagrams.bdd import Diagram
 from faultrank.model.errors import check_limit
 
 NOTHING, EMPTY_SET = 0, 1

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from faultrank.engine.chances import Chances
 from faultrank.engine.kernels import wide
 from faultrank.engine.kernels.compiling import Array
 from faultrank.engine.kernels.shortlist import LEAST, MOST, OFFSET, rebound, shortlist
 from faultrank.engine.kernels.tree import LEAF
-from faultrank.engine.layer import Layer
+from faultrank.engine.layers.base import Layer
+from faultrank.engine.layers.probabilities import Chances
 
 _WORTH_IT = 1_000
 """Below this many components, one vector pass is as quick."""

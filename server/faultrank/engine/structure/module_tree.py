@@ -4,10 +4,10 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from faultrank.engine.diagram import Diagram
+from faultrank.engine.diagrams.bdd import Diagram
+from faultrank.engine.diagrams.cache import Library, Shape
 from faultrank.engine.kernels.compiling import Array
 from faultrank.engine.kernels.tree import LEAF, NODE, NONE, VACANT, children
-from faultrank.engine.shapes import Library, Shape
 
 
 class ModuleTree:

@@ -3,10 +3,10 @@
 from functools import cached_property
 
 from faultrank.engine.approximation import Corner
-from faultrank.engine.chances import Chances, Conditionals
-from faultrank.engine.covariances import Covariances
-from faultrank.engine.influence import Influences
-from faultrank.engine.module_tree import ModuleTree
+from faultrank.engine.layers.covariances import Covariances
+from faultrank.engine.layers.influence import Influences
+from faultrank.engine.layers.probabilities import Chances, Conditionals
+from faultrank.engine.structure.module_tree import ModuleTree
 
 
 class Layers:

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 
 from faultrank.engine.approximation import Corner
-from faultrank.engine.chances import Chances
 from faultrank.engine.kernels import wide
+from faultrank.engine.layers.probabilities import Chances
 
 
 class Probe:

@@ -6,10 +6,10 @@ import numpy as np
 
 from faultrank.engine.cut_sets import CutSets
 from faultrank.engine.kernels import wide
-from faultrank.engine.kernels.chances import chain_conditionals, path_products
 from faultrank.engine.kernels.compiling import Array
+from faultrank.engine.kernels.probabilities import chain_conditionals, path_products
 from faultrank.engine.kernels.sweep import FAILS, WORKS
-from faultrank.engine.layers import Layers
+from faultrank.engine.layers.stack import Layers
 
 
 class Quantities:

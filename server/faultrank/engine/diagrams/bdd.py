@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from faultrank.engine.diagrams.sifting import sifted
 from faultrank.engine.kernels.compiling import Array
 from faultrank.engine.kernels.construct import LEVEL
 from faultrank.engine.kernels.pairs import pair_graph
 from faultrank.engine.kernels.sweep import INPUT
-from faultrank.engine.sifting import sifted
 
 _SIFTING_WORK = 300_000_000
 

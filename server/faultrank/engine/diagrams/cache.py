@@ -9,10 +9,10 @@ from typing import Any, TypeVar, cast
 from weakref import WeakValueDictionary
 
 from faultrank.engine.budget import Budget, Control
-from faultrank.engine.building import build
-from faultrank.engine.circuit import EITHER, Circuit, polarities
-from faultrank.engine.diagram import Diagram
-from faultrank.engine.ordering import Order
+from faultrank.engine.diagrams.bdd import Diagram
+from faultrank.engine.diagrams.building import build
+from faultrank.engine.diagrams.ordering import Order
+from faultrank.engine.structure.circuit import EITHER, Circuit, polarities
 
 _PAIRS_WORTH_SIFTING = 50_000
 _TOO_LARGE_TO_WAIT_FOR = 400_000

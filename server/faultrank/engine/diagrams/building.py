@@ -8,13 +8,13 @@ from itertools import chain
 import numpy as np
 
 from faultrank.engine.budget import Budget, Control
-from faultrank.engine.circuit import Circuit
-from faultrank.engine.diagram import Diagram
+from faultrank.engine.diagrams.bdd import Diagram
+from faultrank.engine.diagrams.ordering import Order, candidate_orders
+from faultrank.engine.diagrams.program import FIRST_INPUT, TRUE, compile_program, step_count
+from faultrank.engine.diagrams.sifting import sifted
 from faultrank.engine.kernels import construct
 from faultrank.engine.kernels.construct import STEP, USED
-from faultrank.engine.ordering import Order, candidate_orders
-from faultrank.engine.program import FIRST_INPUT, TRUE, compile_program, step_count
-from faultrank.engine.sifting import sifted
+from faultrank.engine.structure.circuit import Circuit
 
 _FIRST_HEAT, _SECOND_HEAT, _SEMIFINAL = 2**14, 2**18, 2**20
 _SLICE = 200_000

@@ -7,8 +7,8 @@ import numpy as np
 from faultrank.engine.kernels.compiling import Array
 from faultrank.engine.kernels.search import SCORE, highest, rescore
 from faultrank.engine.kernels.wide import WIDE
-from faultrank.engine.layer import Layer
-from faultrank.engine.module_tree import ModuleTree
+from faultrank.engine.layers.base import Layer
+from faultrank.engine.structure.module_tree import ModuleTree
 
 UNWEIGHTED = np.zeros(0, WIDE)
 

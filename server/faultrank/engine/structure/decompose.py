@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from typing import TypeVar
 
-from faultrank.engine.circuit import PARITY, Circuit, Operation
+from faultrank.engine.structure.circuit import PARITY, Circuit, Operation
 
 FAN_IN = 8
 """Wider ANDs, ORs and XORs become balanced trees, so that an update costs their logarithm."""

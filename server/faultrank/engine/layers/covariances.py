@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 
+from faultrank.engine.approximate.expansion import Expansion
 from faultrank.engine.approximation import Approximation
-from faultrank.engine.chances import Chances
-from faultrank.engine.diagram import Diagram
-from faultrank.engine.expansion import Expansion
-from faultrank.engine.kernels.chances import rough_modules
+from faultrank.engine.diagrams.bdd import Diagram
 from faultrank.engine.kernels.compiling import Array
 from faultrank.engine.kernels.covariance import sweep_covariances, total_up
+from faultrank.engine.kernels.probabilities import rough_modules
 from faultrank.engine.kernels.wide import WIDE
-from faultrank.engine.layer import Layer
-from faultrank.engine.precise_pairs import precise_covariance
+from faultrank.engine.layers.base import Layer
+from faultrank.engine.layers.precise_pairs import precise_covariance
+from faultrank.engine.layers.probabilities import Chances
 
 _PAIRS_FOR_SMALL_VALUES, _PAIRS_FOR_LEADING_VALUES = 50_000, 200_000
 """How large a module is redone in decimals when cancellation has spoiled these."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from faultrank.engine.circuit import Circuit
+from faultrank.engine.structure.circuit import Circuit
 
 Order = tuple[int, ...]
 """The inputs from the top level down."""

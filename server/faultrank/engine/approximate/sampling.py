@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from faultrank.engine import circuit
+from faultrank.engine.approximate.witnesses import Witnesses
 from faultrank.engine.approximation import SPREAD, Approximation, End, Method
 from faultrank.engine.budget import Control
-from faultrank.engine.circuit import Circuit, polarities
 from faultrank.engine.kernels import wide
 from faultrank.engine.kernels.compiling import Array
 from faultrank.engine.kernels.simulate import simulate
 from faultrank.engine.kernels.sweep import FAILS, WORKS
-from faultrank.engine.witnesses import Witnesses
+from faultrank.engine.structure import circuit
+from faultrank.engine.structure.circuit import Circuit, polarities
 
 _SEED = 2016
 _CELLS_PER_BLOCK = 2_000_000

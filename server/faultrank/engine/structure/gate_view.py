@@ -3,8 +3,8 @@
 from collections.abc import Callable, Container, Iterable, Sequence
 from itertools import count
 
-from faultrank.engine.circuit import PARITY, Circuit, Operation
-from faultrank.engine.decompose import connected_groups
+from faultrank.engine.structure.circuit import PARITY, Circuit, Operation
+from faultrank.engine.structure.decompose import connected_groups
 from faultrank.model.model import Model
 from faultrank.model.parts import Gate, GateKind
 
