@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchmarks.tools import duration, in_child, row, verdict
 from faultrank.analysis.analyzer import Analyzer
-from faultrank.analysis.scenarios import analyse_scenarios
+from faultrank.analysis.scenarios.analysis import analyse_scenarios
 from faultrank.formats.document import ReadOptions, Source
 from faultrank.formats.models import read_model
 

@@ -4,8 +4,8 @@ from fractions import Fraction
 import pytest
 
 from faultrank.analysis.analyzer import Analyzer
-from faultrank.analysis.dependencies import LEVELS, dependencies, is_data_serial, walk
-from faultrank.analysis.dependency_rules import Rules
+from faultrank.analysis.dependent.pair_importance import LEVELS, dependencies, is_data_serial, walk
+from faultrank.analysis.dependent.termwise_rule import Rules
 from faultrank.engine.results import Query
 from faultrank.formats.native_records import parse_conditional
 from faultrank.model import changes as ch

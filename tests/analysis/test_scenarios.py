@@ -7,9 +7,9 @@ import xlsxwriter
 from msgspec.structs import replace
 
 from faultrank.analysis.analyzer import Analyzer
-from faultrank.analysis.elements import ElementQuery, element_ranking
-from faultrank.analysis.scenarios import analyse_scenarios, grouped, spots
-from faultrank.analysis.severity import sensitivities, severities
+from faultrank.analysis.scenarios.analysis import analyse_scenarios, grouped, spots
+from faultrank.analysis.scenarios.elements import ElementQuery, element_ranking
+from faultrank.analysis.scenarios.severity import sensitivities, severities
 from faultrank.engine.results import Query
 from faultrank.formats.document import ReadOptions, Source
 from faultrank.formats.models import read_model, write_model

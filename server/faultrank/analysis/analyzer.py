@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
-from faultrank.analysis.dynamic_gates import Chain, Cluster, Explorer
-from faultrank.analysis.entangled import Engines, Entangled
-from faultrank.analysis.lowered_engine import LoweredEngine
-from faultrank.analysis.lowering import OWN
+from faultrank.analysis.dependent.dynamic_gates import Chain, Cluster, Explorer
+from faultrank.analysis.dependent.lowered_engine import LoweredEngine
+from faultrank.analysis.dependent.lowering import OWN
+from faultrank.analysis.dependent.ranking import Engines, Entangled
 from faultrank.analysis.weighted import weighted_ranking
 from faultrank.engine.diagrams.cache import Library
 from faultrank.engine.engine import Engine

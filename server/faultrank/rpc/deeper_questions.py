@@ -8,10 +8,10 @@ from typing import Any
 import msgspec
 
 from faultrank.analysis.analyzer import Analyzer, shown
-from faultrank.analysis.dependencies import dependencies
+from faultrank.analysis.dependent.pair_importance import dependencies
 from faultrank.analysis.diagnosis import diagnose
-from faultrank.analysis.elements import element_ranking
-from faultrank.analysis.scenarios import GAP, analyse_scenarios
+from faultrank.analysis.scenarios.analysis import GAP, analyse_scenarios
+from faultrank.analysis.scenarios.elements import element_ranking
 from faultrank.analysis.uncertainty import uncertainty
 from faultrank.analysis.what_if import supposing
 from faultrank.engine.approximation import Method

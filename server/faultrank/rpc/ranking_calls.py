@@ -5,7 +5,7 @@ from contextlib import aclosing
 from typing import Any
 
 from faultrank.analysis.analyzer import Analyzer
-from faultrank.analysis.elements import ElementQuery, element_ranking
+from faultrank.analysis.scenarios.elements import ElementQuery, element_ranking
 from faultrank.engine.results import Query
 from faultrank.live.live_model import LiveModel
 from faultrank.live.registry import Registry

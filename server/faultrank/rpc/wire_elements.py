@@ -1,7 +1,7 @@
 """Element queries from their messages, and element rankings to theirs."""
 
-from faultrank.analysis.elements import ELEMENT_MEASURES, ElementQuery, ElementRanking
-from faultrank.analysis.severity import FIXED_PROBABILITY
+from faultrank.analysis.scenarios.elements import ELEMENT_MEASURES, ElementQuery, ElementRanking
+from faultrank.analysis.scenarios.severity import FIXED_PROBABILITY
 from faultrank.rpc.wire_expressions import invalid, optional
 from faultrank.rpc.wire_results import METHODS
 from faultrank_client.v1 import scenario_pb2

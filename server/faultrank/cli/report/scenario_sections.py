@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import Any
 
-from faultrank.analysis.scenarios import spots
+from faultrank.analysis.scenarios.analysis import spots
 from faultrank.cli.report.charts import bars, pareto
 from faultrank.cli.report.markup import Markup, table, tag
 from faultrank.cli.report.tree_diagram import tree_diagram

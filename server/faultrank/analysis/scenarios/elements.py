@@ -8,7 +8,7 @@ import numpy as np
 from msgspec import Struct
 
 from faultrank.analysis.analyzer import Analyzer
-from faultrank.analysis.severity import FIXED_PROBABILITY, severities
+from faultrank.analysis.scenarios.severity import FIXED_PROBABILITY, severities
 from faultrank.analysis.what_if import what_if
 from faultrank.engine.approximation import Method, weakest
 from faultrank.engine.kernels.wide import WIDE

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
-from faultrank.analysis import markov
-from faultrank.analysis.dynamic_gates import Chain, Cluster, Explorer, clusters, timing
+from faultrank.analysis.dependent import markov
+from faultrank.analysis.dependent.dynamic_gates import Chain, Cluster, Explorer, clusters, timing
 from faultrank.analysis.overlay import HIDDEN, Overlay, Variable
 from faultrank.engine.budget import Control
 from faultrank.model.errors import Reason, quoted, refusal

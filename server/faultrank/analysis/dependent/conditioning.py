@@ -8,8 +8,8 @@ import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
-from faultrank.analysis.lowered_engine import LoweredEngine
-from faultrank.analysis.lowering import FORCE, KEEP, Case, Lowering, contradiction
+from faultrank.analysis.dependent.lowered_engine import LoweredEngine
+from faultrank.analysis.dependent.lowering import FORCE, KEEP, Case, Lowering, contradiction
 from faultrank.analysis.overlay import HIDDEN
 from faultrank.engine.approximation import Method
 from faultrank.engine.layers.probe import Probe

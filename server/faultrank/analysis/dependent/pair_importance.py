@@ -10,7 +10,7 @@ import numpy as np
 from msgspec import Struct
 
 from faultrank.analysis.analyzer import Analyzer
-from faultrank.analysis.dependency_rules import Pairs, Rules, Working
+from faultrank.analysis.dependent.termwise_rule import Pairs, Rules, Working
 from faultrank.analysis.what_if import what_if
 from faultrank.engine.approximation import Method, weakest
 from faultrank.engine.kernels.compiling import Array

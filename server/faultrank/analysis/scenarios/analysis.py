@@ -9,8 +9,8 @@ from itertools import pairwise
 from msgspec import Struct
 
 from faultrank.analysis.analyzer import Analyzer
-from faultrank.analysis.elements import failures_by_element, percentages
-from faultrank.analysis.severity import sensitivities, severities
+from faultrank.analysis.scenarios.elements import failures_by_element, percentages
+from faultrank.analysis.scenarios.severity import sensitivities, severities
 from faultrank.engine.approximation import Method
 from faultrank.model.errors import Reason, refusal
 from faultrank.model.model import Model

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from faultrank.analysis.conditioning import UNDEFINED_FOR_MEMBERS, Conditioning
-from faultrank.analysis.dynamic_gates import Chain, Cluster
-from faultrank.analysis.lowered_engine import LoweredEngine
-from faultrank.analysis.lowering import OWN, Lowering, Structure
-from faultrank.analysis.markov import dormancies
+from faultrank.analysis.dependent.conditioning import UNDEFINED_FOR_MEMBERS, Conditioning
+from faultrank.analysis.dependent.dynamic_gates import Chain, Cluster
+from faultrank.analysis.dependent.lowered_engine import LoweredEngine
+from faultrank.analysis.dependent.lowering import OWN, Lowering, Structure
+from faultrank.analysis.dependent.markov import dormancies
+from faultrank.analysis.dependent.time_aware import order_sensitive, time_aware
 from faultrank.analysis.overlay import HIDDEN
-from faultrank.analysis.time_aware import order_sensitive, time_aware
 from faultrank.engine.approximation import Method, weakest
 from faultrank.engine.engine import Engine
 from faultrank.engine.kernels import wide

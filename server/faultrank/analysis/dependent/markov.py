@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from faultrank.analysis.dynamic_gates import Chain, Cluster, Explorer, Timing, timing
+from faultrank.analysis.dependent.dynamic_gates import Chain, Cluster, Explorer, Timing, timing
 from faultrank.engine.budget import Control
 from faultrank.engine.kernels.compiling import Array
 from faultrank.model.errors import check_limit
