@@ -7,7 +7,7 @@ from faultrank.analysis.analyzer import Analyzer
 from faultrank.analysis.dependent.pair_importance import LEVELS, dependencies, is_data_serial, walk
 from faultrank.analysis.dependent.termwise_rule import Rules
 from faultrank.engine.results import Query
-from faultrank.formats.native_records import parse_conditional
+from faultrank.formats.native.record_sections import parse_conditional
 from faultrank.model import changes as ch
 from faultrank.model.editing import apply
 from faultrank.model.errors import Reason, Refusal

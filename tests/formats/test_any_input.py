@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from faultrank.formats.document import Source
 from faultrank.formats.models import write_model
-from faultrank.formats.probability_table import read_chances
+from faultrank.formats.tables.probabilities import read_chances
 from faultrank.model.errors import Refusal
 from tests.formats.test_against_scram import random_file
 from tests.formats.test_tables import FORMS

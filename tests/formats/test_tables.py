@@ -7,7 +7,7 @@ import xlsxwriter
 
 from faultrank.formats.document import Source
 from faultrank.formats.exports import to_csv
-from faultrank.formats.probability_table import read_chances
+from faultrank.formats.tables.probabilities import read_chances
 from faultrank.model.errors import Refusal
 from faultrank.model.expressions import chance_of
 from tests.support.checks import close

@@ -35,7 +35,8 @@ def sources(paths: Sequence[Path], encoding: str) -> list[Source]:
 
 
 def _included(file: Source, encoding: str) -> list[Path]:
-    from faultrank.formats import openpsa_names, xml_tree
+    from faultrank.formats.openpsa import names as openpsa_names
+    from faultrank.formats.openpsa import xml_tree
 
     paths = [
         *map(Path, openpsa_names.includes(xml_tree.parse(file, ReadOptions(encoding)), file.name))
@@ -50,7 +51,7 @@ def _included(file: Source, encoding: str) -> list[Path]:
 def table_chances(
     path: Path, known: Callable[[], Container[str]], encoding: str
 ) -> dict[str, tuple[Expression, int]]:
-    from faultrank.formats.probability_table import read_chances
+    from faultrank.formats.tables.probabilities import read_chances
 
     return read_chances(source(path), known, encoding)
 

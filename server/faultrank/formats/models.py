@@ -17,10 +17,16 @@ _BY_SUFFIX |= dict.fromkeys(
 )
 _TOPLEVEL = re.compile(r"^\s*toplevel\s+[^:\s]", re.I | re.M)
 
+_READERS = {
+    "native": "native.reader",
+    "openpsa": "openpsa.reader",
+    "galileo": "galileo",
+    "scenario_sheet": "tables.scenarios",
+}
 WRITERS = {
-    "yaml": ("native_writer", "write_yaml"),
-    "json": ("native_writer", "write_json"),
-    "xml": ("openpsa_writer", "write"),
+    "yaml": ("native.writer", "write_yaml"),
+    "json": ("native.writer", "write_json"),
+    "xml": ("openpsa.writer", "write"),
 }
 
 
@@ -47,7 +53,7 @@ def read_model(sources: Sequence[Source], options: ReadOptions | None = None) ->
     formats = [format_of(source) for source in sources]
     # Each reader is imported when it is needed, as XML and YAML libraries are slow to load.
     for position, (source, kind) in enumerate(zip(sources, formats, strict=True)):
-        reader = import_module(f"faultrank.formats.{kind}")
+        reader = import_module(f"faultrank.formats.{_READERS[kind]}")
         if kind != "openpsa":
             reader.read(source, document)
         elif position == formats.index(kind):

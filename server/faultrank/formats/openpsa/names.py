@@ -9,8 +9,8 @@ from functools import cached_property
 from typing import Any
 
 from faultrank.formats.document import Document, Place
+from faultrank.formats.openpsa.xml_tree import Element
 from faultrank.formats.text import clean_name
-from faultrank.formats.xml_tree import Element
 from faultrank.model.errors import Reason, check_limit, quoted, suggestion
 from faultrank.model.parts import MISSION_TIME
 

@@ -11,9 +11,9 @@ from typing import Any
 import msgspec
 from lxml import etree
 
-from faultrank.formats.openpsa_expressions import TAGS
-from faultrank.formats.openpsa_names import EXTRAS, GROUP, fingerprint
-from faultrank.formats.xml_tree import Element
+from faultrank.formats.openpsa.expressions import TAGS
+from faultrank.formats.openpsa.names import EXTRAS, GROUP, fingerprint
+from faultrank.formats.openpsa.xml_tree import Element
 from faultrank.model import changes as ch
 from faultrank.model.errors import Reason, quoted, refusal
 from faultrank.model.model import Model

@@ -6,7 +6,7 @@ from collections.abc import Callable, Container
 from decimal import Decimal
 
 from faultrank.formats.document import Source
-from faultrank.formats.sheet import Columns, Header, Row, Sheet, read_sheet
+from faultrank.formats.tables.sheet import Columns, Header, Row, Sheet, read_sheet
 from faultrank.formats.text import UNDECODED, not_utf8, parse_number
 from faultrank.model.errors import Problem, Reason, Refusal, quoted, refusal
 from faultrank.model.expressions import chance_of

@@ -1,9 +1,9 @@
 """Open-PSA's stochastic layer."""
 
 from faultrank.formats.document import Document, Place
-from faultrank.formats.openpsa_names import Definition, Fault, Names, attribute, body
+from faultrank.formats.openpsa.names import Definition, Fault, Names, attribute, body
+from faultrank.formats.openpsa.xml_tree import Element
 from faultrank.formats.text import parse_number
-from faultrank.formats.xml_tree import Element
 from faultrank.model.errors import Reason, quoted, suggestion
 from faultrank.model.expressions import FUNCTIONS
 from faultrank.model.parts import MISSION_TIME, Call, Expression

@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 
 from faultrank.formats.infix import format_formula, parse_formula
-from faultrank.formats.native_laws import LAW_KEYS, read_chance, written
+from faultrank.formats.native.laws import LAW_KEYS, read_chance, written
 from faultrank.formats.text import clean_name
 from faultrank.formats.yaml_fields import Fields, Misread
 from faultrank.formats.yaml_tree import Node

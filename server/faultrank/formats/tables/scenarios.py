@@ -5,8 +5,8 @@ import unicodedata
 from collections import defaultdict
 
 from faultrank.formats.document import Document, Place, Source
-from faultrank.formats.native_records import parse_source
-from faultrank.formats.sheet import Columns, Row, read_sheet
+from faultrank.formats.native.record_sections import parse_source
+from faultrank.formats.tables.sheet import Columns, Row, read_sheet
 from faultrank.formats.text import UNDECODED, not_utf8, parse_number
 from faultrank.model import changes as ch
 from faultrank.model.errors import quoted

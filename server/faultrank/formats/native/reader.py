@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 
-from faultrank.formats import native_records, yaml_tree
+from faultrank.formats import yaml_tree
 from faultrank.formats.document import Document, Source
 from faultrank.formats.infix import parse_formula
-from faultrank.formats.native_laws import LAW_KEYS, read_chance
+from faultrank.formats.native import record_sections as native_records
+from faultrank.formats.native.laws import LAW_KEYS, read_chance
 from faultrank.formats.text import decode
 from faultrank.formats.yaml_fields import Fields, Misread
 from faultrank.formats.yaml_tree import Node

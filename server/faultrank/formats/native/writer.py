@@ -5,9 +5,9 @@ from typing import Any
 
 import yaml
 
-from faultrank.formats.native import VERSION
-from faultrank.formats.native_laws import write_chance, written
-from faultrank.formats.native_records import write_record
+from faultrank.formats.native.laws import write_chance, written
+from faultrank.formats.native.reader import VERSION
+from faultrank.formats.native.record_sections import write_record
 from faultrank.model import changes as ch
 from faultrank.model.model import Model
 from faultrank.model.parts import MISSION_TIME, Component, Expression, Gate, GateKind, State

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import msgspec
 
-from faultrank.formats import xml_tree
 from faultrank.formats.document import Document, Place, Source
-from faultrank.formats.openpsa_expressions import Expressions, truth
-from faultrank.formats.openpsa_names import (
+from faultrank.formats.openpsa import xml_tree
+from faultrank.formats.openpsa.expressions import Expressions, truth
+from faultrank.formats.openpsa.names import (
     EVENTS,
     GROUP,
     Definition,
@@ -17,7 +17,7 @@ from faultrank.formats.openpsa_names import (
     body,
     fingerprint,
 )
-from faultrank.formats.xml_tree import Element
+from faultrank.formats.openpsa.xml_tree import Element
 from faultrank.model import changes as ch
 from faultrank.model.errors import Reason, quoted, refusal, suggestion
 from faultrank.model.parts import MISSION_TIME, Component, Formula, GateKind, State
