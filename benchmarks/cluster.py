@@ -14,7 +14,7 @@ from pathlib import Path
 from benchmarks.service import message_rate, requests
 from benchmarks.tools import duration
 from faultrank.cli.server_process import ServerProcess
-from faultrank.store.jetstream.records import stream_number
+from faultrank.store.jetstream.messages import stream_number
 from faultrank_client import Client
 from scripts.cluster import NATS_SERVER, Nats, NatsNode
 

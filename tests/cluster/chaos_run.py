@@ -9,7 +9,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from faultrank.cli.server_process import ServerProcess
-from faultrank.store.jetstream.records import stream_number
+from faultrank.store.jetstream.messages import stream_number
 from scripts.cluster import Nats
 from tests.guarantees.crash_run import OPTIONS, let_it_work, report
 from tests.guarantees.workload import NAME, Workload

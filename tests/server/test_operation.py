@@ -9,7 +9,7 @@ import pytest
 from faultrank.live.registry import Registry
 from faultrank.live.runtime import Runtime
 from faultrank.model.errors import Refusal
-from faultrank.store.sqlite import SqliteStore
+from faultrank.store.sqlite.store import SqliteStore
 from faultrank_client import Client, InvalidInput, changes
 from faultrank_client.v1 import service_pb2 as pb
 from tests.support.checks import close

@@ -5,7 +5,7 @@ import pytest
 
 from faultrank.store.interface import Retention
 from faultrank.store.jetstream import NatsSettings, jetstream_store
-from faultrank.store.sqlite import SqliteStore
+from faultrank.store.sqlite.store import SqliteStore
 from scripts.cluster import NATS_SERVER, Nats
 
 RETENTION = Retention(revisions=10, request_ids=30)

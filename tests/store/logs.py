@@ -3,7 +3,7 @@
 import random
 
 from faultrank.model.changes import SetProbabilities
-from faultrank.store.records import Entry, encode_changes
+from faultrank.store.encoding import Entry, encode_changes
 
 
 def payload(label, size=0):

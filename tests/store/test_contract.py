@@ -4,10 +4,10 @@ import asyncio
 
 import pytest
 
-from faultrank.store import sqlite_file
+from faultrank.store.encoding import Stored
 from faultrank.store.interface import Conflict
-from faultrank.store.records import Stored
-from faultrank.store.sqlite import SqliteStore
+from faultrank.store.sqlite import file as sqlite_file
+from faultrank.store.sqlite.store import SqliteStore
 from tests.store.logs import backup, entry, grow, payload
 
 

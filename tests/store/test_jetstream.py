@@ -5,10 +5,10 @@ import asyncio
 import pytest
 
 from faultrank.model.errors import Reason, Refusal
-from faultrank.store.archive import Archive
 from faultrank.store.interface import Conflict, Retention
 from faultrank.store.jetstream import NatsSettings, jetstream_store
-from faultrank.store.jetstream.records import stream_number, token
+from faultrank.store.jetstream.messages import stream_number, token
+from faultrank.store.sqlite.archive import Archive
 from scripts.cluster import Nats
 from tests.store.logs import entry, grow, payload
 

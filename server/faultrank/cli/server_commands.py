@@ -52,7 +52,7 @@ def restore(
     nats_key: Annotated[str, _as_for_serve("NATS_KEY")] = "",
 ) -> None:
     """Make a server's data folder from a backup, or put its models into a cluster."""
-    from faultrank.store import sqlite_file
+    from faultrank.store.sqlite import file as sqlite_file
 
     if nats:
         import asyncio

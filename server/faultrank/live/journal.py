@@ -14,8 +14,8 @@ from faultrank.model import changes as ch
 from faultrank.model.editing import apply, build
 from faultrank.model.errors import Reason, Refusal, check_limit, quoted, refusal
 from faultrank.model.model import Delta, Model
+from faultrank.store.encoding import DamagedRecord, Entry, Stored, decode_changes, encode_changes
 from faultrank.store.interface import Conflict
-from faultrank.store.records import DamagedRecord, Entry, Stored, decode_changes, encode_changes
 
 _log = logging.getLogger(__name__)
 _GROUP = 256

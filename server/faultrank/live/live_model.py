@@ -16,7 +16,7 @@ from faultrank.live.runtime import Runtime
 from faultrank.live.view import View
 from faultrank.model.errors import Reason, Refusal, quoted, refusal
 from faultrank.model.model import Delta
-from faultrank.store.records import Stored
+from faultrank.store.encoding import Stored
 
 Result = TypeVar("Result")
 _log = logging.getLogger(__name__)

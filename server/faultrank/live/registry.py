@@ -15,7 +15,7 @@ from faultrank.live.runtime import Runtime
 from faultrank.model.errors import Reason, Refusal, check_limit, quoted, refusal
 from faultrank.model.model import Model
 from faultrank.model.validation import name_problem
-from faultrank.store.records import Stored
+from faultrank.store.encoding import Stored
 
 _log = logging.getLogger(__name__)
 

@@ -14,8 +14,8 @@ from faultrank.model.editing import apply, build
 from faultrank.model.errors import Reason, Refusal, quoted, refusal
 from faultrank.model.model import Delta
 from faultrank.store.coalesce import Coalesced
+from faultrank.store.encoding import DamagedRecord, Entry, Stored, decode_changes
 from faultrank.store.interface import Conflict, Position, SharedStore
-from faultrank.store.records import DamagedRecord, Entry, Stored, decode_changes
 
 _log = logging.getLogger(__name__)
 RACE_SECONDS = 10.0

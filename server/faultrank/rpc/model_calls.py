@@ -15,7 +15,7 @@ from faultrank.rpc import wire_model
 from faultrank.rpc.access import Caller
 from faultrank.rpc.settings import Settings
 from faultrank.rpc.wire_expressions import invalid, optional
-from faultrank.store.records import Entry, decode_changes
+from faultrank.store.encoding import Entry, decode_changes
 from faultrank_client.v1 import change_pb2, model_pb2
 from faultrank_client.v1 import service_pb2 as pb
 

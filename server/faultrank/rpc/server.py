@@ -25,7 +25,7 @@ from faultrank.rpc.service import Service
 from faultrank.rpc.settings import Settings
 from faultrank.store.interface import Store
 from faultrank.store.jetstream import jetstream_store
-from faultrank.store.sqlite import SqliteStore
+from faultrank.store.sqlite.store import SqliteStore
 
 _log = logging.getLogger(__name__)
 _STREAM_GRACE = 1.0

@@ -4,7 +4,7 @@ from collections.abc import AsyncGenerator, Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from faultrank.store.records import Entry, Stored
+from faultrank.store.encoding import Entry, Stored
 
 
 class Conflict(Exception):

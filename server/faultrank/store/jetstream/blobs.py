@@ -9,7 +9,7 @@ from nats.js.object_store import ObjectStore
 
 from faultrank.store.jetstream import layout
 from faultrank.store.jetstream.link import FAULTS, Link, failure
-from faultrank.store.jetstream.records import INLINE_BYTES, Blob, damaged, token
+from faultrank.store.jetstream.messages import INLINE_BYTES, Blob, damaged, token
 
 
 def _sha256(data: bytes) -> str:

@@ -12,8 +12,8 @@ from nats.aio.subscription import Subscription
 from faultrank.model.errors import Refusal
 from faultrank.store.jetstream.layout import NEWS
 from faultrank.store.jetstream.link import FAULTS, Link
+from faultrank.store.jetstream.messages import token
 from faultrank.store.jetstream.model_log import Logged
-from faultrank.store.jetstream.records import token
 from faultrank.store.jetstream.stream import Message
 
 _LONGEST_COURTESY, _REQUEST_LASTS = 0.05, 0.25

@@ -5,7 +5,7 @@ from typing import Any
 
 from faultrank.model.errors import Reason, refusal
 from faultrank.store.jetstream.link import FAULTS, Declined, Link
-from faultrank.store.jetstream.records import FORMAT_VERSION, STREAMS
+from faultrank.store.jetstream.messages import FORMAT_VERSION, STREAMS
 from faultrank.store.jetstream.stream import Stream
 
 BUCKET = "faultrank"

@@ -8,9 +8,10 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from faultrank.model.errors import Refusal
+from faultrank.store.encoding import Entry, Stored
 from faultrank.store.interface import Retention
 from faultrank.store.jetstream.blobs import Blobs
-from faultrank.store.jetstream.records import (
+from faultrank.store.jetstream.messages import (
     INLINE_BYTES,
     Receipts,
     Record,
@@ -20,7 +21,6 @@ from faultrank.store.jetstream.records import (
     token,
 )
 from faultrank.store.jetstream.stream import Message, Overtaken, Stream
-from faultrank.store.records import Entry, Stored
 
 _RECEIPTS_IN_A_MESSAGE = 1_000
 _ORDERS_KEPT = 4096

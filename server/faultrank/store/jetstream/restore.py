@@ -4,9 +4,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from faultrank.model.errors import Reason, Refusal, quoted, refusal
-from faultrank.store import archive
 from faultrank.store.interface import Conflict, Retention
 from faultrank.store.jetstream import NatsSettings, jetstream_store
+from faultrank.store.sqlite import archive
 
 _PATIENCE = 30.0
 """Nobody retries for a restore, so it waits out an election."""

@@ -10,15 +10,13 @@ from pathlib import Path
 
 from faultrank.model.errors import Refusal, quoted
 from faultrank.model.validation import name_problem
-from faultrank.store import archive, sqlite_file
-from faultrank.store.archive import Archive
+from faultrank.store.encoding import Entry, Stored
 from faultrank.store.interface import Conflict, Position, Retention
 from faultrank.store.jetstream import NatsSettings, layout
 from faultrank.store.jetstream.blobs import Blobs
 from faultrank.store.jetstream.following import Following
 from faultrank.store.jetstream.link import Link
-from faultrank.store.jetstream.model_log import Logged, ModelLog, subject
-from faultrank.store.jetstream.records import (
+from faultrank.store.jetstream.messages import (
     Record,
     damaged,
     decode,
@@ -26,9 +24,12 @@ from faultrank.store.jetstream.records import (
     name_in,
     stream_number,
 )
+from faultrank.store.jetstream.model_log import Logged, ModelLog, subject
 from faultrank.store.jetstream.stream import Overtaken, Stream, any_has_quorum
-from faultrank.store.records import Entry, Stored
-from faultrank.store.sqlite import CHUNK
+from faultrank.store.sqlite import archive
+from faultrank.store.sqlite import file as sqlite_file
+from faultrank.store.sqlite.archive import Archive
+from faultrank.store.sqlite.store import CHUNK
 
 _log = logging.getLogger(__name__)
 _ENDED_KEPT = 1_000

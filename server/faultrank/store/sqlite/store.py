@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import TypeVar
 
 from faultrank.model.errors import Reason, refusal
-from faultrank.store import sqlite_file
-from faultrank.store.group_commit import GroupCommit
+from faultrank.store.encoding import Entry, Stored
 from faultrank.store.interface import Conflict, Retention
-from faultrank.store.records import Entry, Stored
+from faultrank.store.sqlite import file as sqlite_file
+from faultrank.store.sqlite.group_commit import GroupCommit
 
 CHUNK = 1 << 20
 _ORDERS_KEPT = 4096

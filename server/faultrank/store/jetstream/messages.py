@@ -7,7 +7,7 @@ from typing import TypeVar
 import msgspec
 
 from faultrank.model.errors import Reason, Refusal, refusal
-from faultrank.store.records import Entry, is_intact
+from faultrank.store.encoding import Entry, is_intact
 
 FORMAT_VERSION = 1
 STREAMS = 8

@@ -6,9 +6,9 @@ from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
-from faultrank.store import sqlite_file
-from faultrank.store.records import Entry
-from faultrank.store.sqlite import insert_entries, parse_order
+from faultrank.store.encoding import Entry
+from faultrank.store.sqlite import file as sqlite_file
+from faultrank.store.sqlite.store import insert_entries, parse_order
 
 
 class Archive(NamedTuple):

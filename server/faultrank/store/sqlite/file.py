@@ -6,7 +6,7 @@ from contextlib import closing
 from pathlib import Path
 
 from faultrank.model.errors import Reason, Refusal, quoted, refusal
-from faultrank.store.records import FORMAT_VERSION, is_intact
+from faultrank.store.encoding import FORMAT_VERSION, is_intact
 
 FILE_NAME = "faultrank.db"
 _APPLICATION_ID = 0x46524E4B
