@@ -7,9 +7,9 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-from faultrank.live.analyst import Revision
 from faultrank.live.limits import batch_size
 from faultrank.live.runtime import Runtime
+from faultrank.live.worker import Revision
 from faultrank.model import changes as ch
 from faultrank.model.editing import apply, build
 from faultrank.model.errors import Reason, Refusal, check_limit, quoted, refusal

@@ -10,10 +10,10 @@ from faultrank.analysis.analyzer import Analyzer
 from faultrank.engine.budget import Cancelled, Control
 from faultrank.engine.diagrams.cache import Library
 from faultrank.engine.diagrams.ordering import Order
-from faultrank.live.analyst import Analyst, Answer, Question, Revision
 from faultrank.live.journal import Journal, replay
 from faultrank.live.runtime import Runtime
 from faultrank.live.view import View
+from faultrank.live.worker import Analyst, Answer, Question, Revision
 from faultrank.model.errors import Reason, Refusal, quoted, refusal
 from faultrank.model.model import Delta
 from faultrank.store.encoding import Stored

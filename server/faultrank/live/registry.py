@@ -8,10 +8,10 @@ from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager
 from weakref import WeakValueDictionary
 
-from faultrank.live.analyst import Revision
 from faultrank.live.journal import Journal, Write, mismatch, not_found, rebuild
 from faultrank.live.live_model import LiveModel
 from faultrank.live.runtime import Runtime
+from faultrank.live.worker import Revision
 from faultrank.model.errors import Reason, Refusal, check_limit, quoted, refusal
 from faultrank.model.model import Model
 from faultrank.model.validation import name_problem

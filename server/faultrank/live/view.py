@@ -5,8 +5,8 @@ from collections.abc import Awaitable, Callable
 from typing import Generic, TypeVar
 
 from faultrank.engine.budget import Cancelled
-from faultrank.live.analyst import Answer
 from faultrank.live.runtime import Runtime
+from faultrank.live.worker import Answer
 from faultrank.model.errors import Refusal
 
 Result = TypeVar("Result")

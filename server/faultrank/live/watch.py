@@ -5,9 +5,9 @@ import time
 from collections.abc import AsyncGenerator, Sequence
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
-from faultrank.live.analyst import Answer
 from faultrank.live.runtime import Runtime
 from faultrank.live.view import TICKS_PER_HEARTBEAT, View
+from faultrank.live.worker import Answer
 from faultrank.model.errors import check_limit
 
 

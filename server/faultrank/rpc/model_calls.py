@@ -7,9 +7,9 @@ from typing import Any
 
 from faultrank.formats.document import Reading, ReadOptions, Source
 from faultrank.formats.models import read_model, write_model
-from faultrank.live.analyst import Revision
 from faultrank.live.journal import Write
 from faultrank.live.registry import Registry
+from faultrank.live.worker import Revision
 from faultrank.model.errors import Reason, Refusal, check_limit, quoted
 from faultrank.rpc import wire_model
 from faultrank.rpc.access import Caller

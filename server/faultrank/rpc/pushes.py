@@ -7,9 +7,9 @@ from typing import Any
 from google.protobuf.duration_pb2 import Duration
 
 from faultrank.live import watch
-from faultrank.live.analyst import Answer
 from faultrank.live.live_model import LiveModel
 from faultrank.live.view import View
+from faultrank.live.worker import Answer
 from faultrank.model.errors import Reason, Refusal
 from faultrank.rpc.access import Caller
 from faultrank.rpc.wire_expressions import invalid

@@ -11,9 +11,9 @@ from contextlib import AsyncExitStack
 from pathlib import Path
 
 from faultrank.engine.warm_up import warm_up
+from faultrank.live.cluster.registry import SharedRegistry
 from faultrank.live.registry import Registry
 from faultrank.live.runtime import Runtime
-from faultrank.live.shared_registry import SharedRegistry
 from faultrank.model.errors import Reason, Refusal, refusal
 from faultrank.rpc import logs
 from faultrank.rpc.access import Address, Tokens, is_loopback

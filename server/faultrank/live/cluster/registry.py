@@ -12,11 +12,11 @@ from pathlib import Path
 from typing import TypeVar
 from weakref import WeakValueDictionary
 
+from faultrank.live.cluster.journal import RACE_SECONDS, SharedJournal, back_off, outrun
 from faultrank.live.journal import Write, not_found
 from faultrank.live.live_model import LiveModel
 from faultrank.live.registry import Registry
 from faultrank.live.runtime import Runtime
-from faultrank.live.shared_journal import RACE_SECONDS, SharedJournal, back_off, outrun
 from faultrank.model.errors import Reason, Refusal, quoted, refusal
 from faultrank.model.validation import name_problem
 from faultrank.store.coalesce import Coalesced

@@ -7,9 +7,9 @@ import random
 import time
 from collections.abc import Callable, Sequence
 
-from faultrank.live.analyst import Revision
 from faultrank.live.journal import Group, Journal, Write, not_found, rebuild
 from faultrank.live.runtime import Runtime
+from faultrank.live.worker import Revision
 from faultrank.model.editing import apply, build
 from faultrank.model.errors import Reason, Refusal, quoted, refusal
 from faultrank.model.model import Delta
