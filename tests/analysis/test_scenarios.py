@@ -18,7 +18,7 @@ from faultrank.model.editing import apply
 from faultrank.model.errors import Refusal
 from faultrank.model.records.failure_domain import Domain
 from faultrank.model.records.kinds import Constraint, Feature, Scenario
-from faultrank.rpc import wire_model
+from faultrank.rpc.wire import model as wire_model
 from tests.formats.test_tables import workbook
 from tests.support.checks import close
 from tests.support.models import read, read_file, refusal_of, top_probability, values

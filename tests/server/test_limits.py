@@ -4,7 +4,7 @@ import pytest
 
 from benchmarks.architectures import architecture
 from faultrank.cli.server_process import ServerProcess
-from faultrank.rpc import wire_model
+from faultrank.rpc.wire import model as wire_model
 from faultrank_client import Client, LimitExceeded, NotFound, changes
 from faultrank_client.v1 import service_pb2 as pb
 from tests.engine.test_approximations import tangle

@@ -6,7 +6,7 @@ import random
 import pytest
 
 from faultrank.model.editing import apply
-from faultrank.rpc import wire_model
+from faultrank.rpc.wire import model as wire_model
 from faultrank_client import AsyncClient, Client, InvalidInput, ModelDeleted, Move, changes, laws
 from faultrank_client.v1 import service_pb2 as pb
 from tests.support.checks import assert_equals_analysis, close

@@ -7,7 +7,7 @@ from grpc_reflection.v1alpha.proto_reflection_descriptor_database import (
 )
 from grpc_status import rpc_status
 
-from faultrank.rpc import wire_model
+from faultrank.rpc.wire import model as wire_model
 from faultrank_client import (
     AlreadyExists,
     Client,

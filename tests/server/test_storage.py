@@ -7,7 +7,7 @@ from contextlib import closing
 
 import pytest
 
-from faultrank.rpc import wire_model
+from faultrank.rpc.wire import model as wire_model
 from faultrank_client import Client, LimitExceeded, NotFound, changes
 from tests.engine.test_approximations import tangle
 from tests.support.checks import close

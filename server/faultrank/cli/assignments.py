@@ -9,7 +9,7 @@ from faultrank.formats.infix import parse_expression
 from faultrank.model.changes import SetChance
 from faultrank.model.errors import quoted
 from faultrank.model.parts import Expression, State, reliability
-from faultrank.rpc.wire_model import change_messages
+from faultrank.rpc.wire.model import change_messages
 from faultrank_client import changes
 from faultrank_client.v1.change_pb2 import Change
 

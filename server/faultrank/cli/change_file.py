@@ -10,7 +10,7 @@ from faultrank.formats.document import Document, ReadOptions, Source
 from faultrank.formats.text import decode
 from faultrank.formats.yaml_fields import Fields
 from faultrank.model.errors import Refusal
-from faultrank.rpc.wire_expressions import expression_fields
+from faultrank.rpc.wire.expressions import expression_fields
 from faultrank_client.v1.change_pb2 import Change
 
 _SUMMARY = 100

@@ -17,7 +17,7 @@ from faultrank.cli.target import Remote
 from faultrank.formats.text import marked_encoding
 from faultrank.model.errors import Reason, Refusal, refusal
 from faultrank.model.parts import MISSION_TIME
-from faultrank.rpc.wire_model import model_message
+from faultrank.rpc.wire.model import model_message
 from faultrank_client import _calls, changes
 from faultrank_client.errors import InvalidInput
 from faultrank_client.v1.change_pb2 import Change

@@ -39,7 +39,7 @@ class Local:
         self._shown.aside = "Compiling the engine; this happens once" if compiling else ""
 
     def ask(self, call: Call[Result]) -> Result:
-        from faultrank.rpc.questions import QUESTIONS
+        from faultrank.rpc.handlers.questions import QUESTIONS
 
         with nullcontext(self.progress) if self.progress else Progress("Analysing") as self._shown:
             result = call.read(QUESTIONS[call.method](self._analyzer, call.request))
@@ -78,7 +78,7 @@ class Subject(Reading, Effort, Server):
 
     def fetch(self) -> tuple[Local, str]:
         """A local analyzer either way, for many questions about one revision; and what to call it."""
-        from faultrank.rpc import wire_model
+        from faultrank.rpc.wire import model as wire_model
 
         if isinstance(target := self.open(), Local):
             return target, ", ".join(path.name for path in self.files or ())

@@ -14,7 +14,7 @@ from faultrank.live.live_model import LiveModel
 from faultrank.live.registry import Registry
 from faultrank.model.errors import Reason, Refusal
 from faultrank.rpc.access import Caller
-from faultrank.rpc.ranking_calls import ranking_view
+from faultrank.rpc.handlers.rankings import ranking_view
 from faultrank.rpc.settings import Settings
 from faultrank_client.v1 import ranking_pb2
 

@@ -18,8 +18,8 @@ from faultrank.model.errors import Reason, Refusal, refusal
 from faultrank.rpc import logs
 from faultrank.rpc.access import Address, Tokens, is_loopback
 from faultrank.rpc.grpc_edge import GrpcEdge
-from faultrank.rpc.http_app import HttpApp
-from faultrank.rpc.http_edge import HttpEdge
+from faultrank.rpc.http.app import HttpApp
+from faultrank.rpc.http.edge import HttpEdge
 from faultrank.rpc.metrics import Metrics
 from faultrank.rpc.service import Service
 from faultrank.rpc.settings import Settings

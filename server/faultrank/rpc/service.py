@@ -11,12 +11,12 @@ from google.protobuf.message_factory import GetMessageClass
 from faultrank.live.registry import Registry
 from faultrank.model.errors import check_limit
 from faultrank.rpc.access import Caller, Tokens
-from faultrank.rpc.change_calls import ChangeCalls
 from faultrank.rpc.errors import to_error
-from faultrank.rpc.model_calls import ModelCalls
-from faultrank.rpc.ranking_calls import RankingCalls
+from faultrank.rpc.handlers.changes import ChangeCalls
+from faultrank.rpc.handlers.models import ModelCalls
+from faultrank.rpc.handlers.rankings import RankingCalls
 from faultrank.rpc.settings import Settings
-from faultrank.rpc.wire_expressions import invalid
+from faultrank.rpc.wire.expressions import invalid
 from faultrank_client.v1 import error_pb2, service_pb2
 
 DESCRIPTOR = service_pb2.DESCRIPTOR.services_by_name["FaultRankService"]

@@ -11,8 +11,8 @@ from urllib.parse import quote
 from grpc import StatusCode
 
 from faultrank.rpc.errors import error_info, status_code, trailers
-from faultrank.rpc.web_exchange import Exchange
-from faultrank.rpc.wire_expressions import invalid
+from faultrank.rpc.http.exchange import Exchange
+from faultrank.rpc.wire.expressions import invalid
 from faultrank_client.v1.error_pb2 import Error
 
 ENVELOPE = struct.Struct(">BI")

@@ -2,8 +2,8 @@
 
 from faultrank.analysis.scenarios.elements import ELEMENT_MEASURES, ElementQuery, ElementRanking
 from faultrank.analysis.scenarios.severity import FIXED_PROBABILITY
-from faultrank.rpc.wire_expressions import invalid, optional
-from faultrank.rpc.wire_results import METHODS
+from faultrank.rpc.wire.expressions import invalid, optional
+from faultrank.rpc.wire.results import METHODS
 from faultrank_client.v1 import scenario_pb2
 
 _MEASURES = {

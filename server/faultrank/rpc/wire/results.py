@@ -6,8 +6,8 @@ from typing import Any
 from faultrank.engine.approximation import Method
 from faultrank.engine.measures import DEFAULT_MEASURE, MEASURES
 from faultrank.engine.results import Coefficient, Coherence, Interval, Query, Ranking, Spectrum
-from faultrank.rpc.wire_expressions import invalid, optional
-from faultrank.rpc.wire_model import STATES
+from faultrank.rpc.wire.expressions import invalid, optional
+from faultrank.rpc.wire.model import STATES
 from faultrank_client.v1 import ranking_pb2, spectrum_pb2
 
 METHODS = {method: ranking_pb2.Method.Value(f"METHOD_{method.name}") for method in Method}

@@ -6,12 +6,12 @@ from urllib.parse import urlsplit
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
 from faultrank.model.errors import Refusal
-from faultrank.rpc import web_dashboard
 from faultrank.rpc.access import Address, ip_of, is_loopback
+from faultrank.rpc.http import dashboard as web_dashboard
+from faultrank.rpc.http.calls import identify, serve_call
+from faultrank.rpc.http.exchange import Event, Exchange, Receive, Send
 from faultrank.rpc.metrics import Metrics
 from faultrank.rpc.service import Service
-from faultrank.rpc.web_calls import identify, serve_call
-from faultrank.rpc.web_exchange import Event, Exchange, Receive, Send
 
 _PAGES = {"/healthz", "/readyz", "/metrics", *web_dashboard.FILES}
 _PREFLIGHT = {

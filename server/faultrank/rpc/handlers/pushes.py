@@ -12,7 +12,7 @@ from faultrank.live.view import View
 from faultrank.live.worker import Answer
 from faultrank.model.errors import Reason, Refusal
 from faultrank.rpc.access import Caller
-from faultrank.rpc.wire_expressions import invalid
+from faultrank.rpc.wire.expressions import invalid
 from faultrank_client.v1 import ranking_pb2
 
 _LONGEST_INTERVAL = 86_400

@@ -12,10 +12,10 @@ from grpc import StatusCode
 
 from faultrank.model.errors import Reason
 from faultrank.rpc.access import Caller
+from faultrank.rpc.http.exchange import ClientLeft, Exchange
+from faultrank.rpc.http.protocols import ENVELOPE, ConnectUnary, Protocol, protocols
 from faultrank.rpc.service import Call, Service, encode
-from faultrank.rpc.web_exchange import ClientLeft, Exchange
-from faultrank.rpc.web_protocols import ENVELOPE, ConnectUnary, Protocol, protocols
-from faultrank.rpc.wire_expressions import invalid
+from faultrank.rpc.wire.expressions import invalid
 from faultrank_client.v1.error_pb2 import Error
 
 Result = TypeVar("Result")

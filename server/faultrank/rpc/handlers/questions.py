@@ -8,10 +8,11 @@ from faultrank.analysis.what_if import sweep, timeline, what_if
 from faultrank.engine.results import Query
 from faultrank.engine.spectrum import HIGHEST_DEGREE
 from faultrank.model.errors import check_limit
-from faultrank.rpc import wire_model, wire_results
-from faultrank.rpc.deeper_questions import DEEPER_QUESTIONS
-from faultrank.rpc.wire_expressions import invalid, optional
-from faultrank.rpc.wire_results import ranking_message
+from faultrank.rpc.handlers.analyses import DEEPER_QUESTIONS
+from faultrank.rpc.wire import model as wire_model
+from faultrank.rpc.wire import results as wire_results
+from faultrank.rpc.wire.expressions import invalid, optional
+from faultrank.rpc.wire.results import ranking_message
 from faultrank_client.v1 import service_pb2 as pb
 
 _MOST_ITEMS = 10_000

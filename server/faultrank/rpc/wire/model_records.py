@@ -9,7 +9,7 @@ from faultrank.model.errors import Reason, quoted, refusal
 from faultrank.model.parts import Formula, GateKind
 from faultrank.model.records.checks import kind_name
 from faultrank.model.records.kinds import CommonCauseGroup, FactorModel, Record, Scenario
-from faultrank.rpc.wire_expressions import expression, expression_fields, invalid
+from faultrank.rpc.wire.expressions import expression, expression_fields, invalid
 from faultrank_client.v1 import record_pb2
 
 _FIELDS = {kind: kind_name(kind).replace(" ", "_") for kind in get_args(Record)}

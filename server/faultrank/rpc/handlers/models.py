@@ -11,10 +11,10 @@ from faultrank.live.journal import Write
 from faultrank.live.registry import Registry
 from faultrank.live.worker import Revision
 from faultrank.model.errors import Reason, Refusal, check_limit, quoted
-from faultrank.rpc import wire_model
 from faultrank.rpc.access import Caller
 from faultrank.rpc.settings import Settings
-from faultrank.rpc.wire_expressions import invalid, optional
+from faultrank.rpc.wire import model as wire_model
+from faultrank.rpc.wire.expressions import invalid, optional
 from faultrank.store.encoding import Entry, decode_changes
 from faultrank_client.v1 import change_pb2, model_pb2
 from faultrank_client.v1 import service_pb2 as pb

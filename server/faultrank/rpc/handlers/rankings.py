@@ -10,10 +10,11 @@ from faultrank.engine.results import Query
 from faultrank.live.live_model import LiveModel
 from faultrank.live.registry import Registry
 from faultrank.live.view import View
-from faultrank.rpc import wire_elements, wire_results
 from faultrank.rpc.access import Caller
-from faultrank.rpc.pushes import Published, pushes
-from faultrank.rpc.questions import QUESTIONS, stamp
+from faultrank.rpc.handlers.pushes import Published, pushes
+from faultrank.rpc.handlers.questions import QUESTIONS, stamp
+from faultrank.rpc.wire import elements as wire_elements
+from faultrank.rpc.wire import results as wire_results
 from faultrank_client.v1 import service_pb2 as pb
 
 

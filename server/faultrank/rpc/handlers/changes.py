@@ -6,10 +6,10 @@ from collections.abc import AsyncIterator
 from faultrank.live.journal import Write
 from faultrank.live.registry import Registry
 from faultrank.model.errors import Reason, Refusal
-from faultrank.rpc import wire_model
 from faultrank.rpc.access import Caller
 from faultrank.rpc.errors import to_error
-from faultrank.rpc.model_calls import request_id
+from faultrank.rpc.handlers.models import request_id
+from faultrank.rpc.wire import model as wire_model
 from faultrank_client.v1 import change_pb2
 from faultrank_client.v1 import service_pb2 as pb
 

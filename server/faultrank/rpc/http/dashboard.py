@@ -3,7 +3,7 @@
 from functools import cache
 from importlib.resources import files
 
-from faultrank.rpc.web_exchange import Exchange
+from faultrank.rpc.http.exchange import Exchange
 
 FILES = {
     "/": ("index.html", "text/html; charset=utf-8"),

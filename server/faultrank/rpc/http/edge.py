@@ -11,9 +11,9 @@ from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from faultrank.model.errors import Reason, refusal
 from faultrank.rpc.access import Address
-from faultrank.rpc.http_app import HttpApp
+from faultrank.rpc.http.app import HttpApp
+from faultrank.rpc.http.exchange import CERTIFICATE_NAME
 from faultrank.rpc.settings import Settings
-from faultrank.rpc.web_exchange import CERTIFICATE_NAME
 
 
 class _Embedded(uvicorn.Server):

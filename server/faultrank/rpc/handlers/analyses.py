@@ -21,9 +21,12 @@ from faultrank.model.errors import Reason, check_limit, quoted, refusal, suggest
 from faultrank.model.parts import State
 from faultrank.model.records import joint_law
 from faultrank.model.records.kinds import Conditional, DependentGroup
-from faultrank.rpc import wire_elements, wire_model, wire_records, wire_results
-from faultrank.rpc.wire_expressions import invalid, optional
-from faultrank.rpc.wire_results import METHODS
+from faultrank.rpc.wire import elements as wire_elements
+from faultrank.rpc.wire import model as wire_model
+from faultrank.rpc.wire import model_records as wire_records
+from faultrank.rpc.wire import results as wire_results
+from faultrank.rpc.wire.expressions import invalid, optional
+from faultrank.rpc.wire.results import METHODS
 from faultrank_client.v1 import service_pb2 as pb
 
 

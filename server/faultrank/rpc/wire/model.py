@@ -19,8 +19,8 @@ from faultrank.model.parts import (
 )
 from faultrank.model.records.derived import default_top_events, scenario_gates
 from faultrank.model.records.kinds import Scenario
-from faultrank.rpc import wire_records
-from faultrank.rpc.wire_expressions import expression, expression_fields, invalid, optional
+from faultrank.rpc.wire import model_records as wire_records
+from faultrank.rpc.wire.expressions import expression, expression_fields, invalid, optional
 from faultrank_client.v1 import change_pb2, model_pb2
 
 Member = TypeVar("Member")
