@@ -6,8 +6,8 @@ from urllib.parse import parse_qs, urlsplit
 
 import pytest
 
-from faultrank.cli.feed_mapping import read_mapping
-from faultrank.cli.feed_prometheus import NoData, Prometheus
+from faultrank.feeds.mapping import read_mapping
+from faultrank.feeds.prometheus import NoData, Prometheus
 from faultrank.formats.document import Source
 from faultrank.model.errors import Refusal
 from faultrank_client import Client, changes

@@ -16,43 +16,43 @@ from faultrank_client.errors import FaultRankError
 COMMANDS = {
     "Files": {
         "demo": "demo.demo",
-        "analyze": "ranking_commands.analyze",
-        "validate": "file_commands.validate",
-        "convert": "file_commands.convert",
-        "schema": "file_commands.schema",
+        "analyze": "rankings.analyze",
+        "validate": "files.validate",
+        "convert": "files.convert",
+        "schema": "files.schema",
     },
     "Live models": {
-        "load": "model_commands.load",
-        "set": "model_commands.set_values",
-        "apply": "model_commands.apply",
-        "feed prometheus": "feed_commands.prometheus",
-        "rank": "ranking_commands.rank",
-        "watch": "ranking_commands.watch",
-        "models": "model_commands.models",
-        "history": "model_commands.history",
-        "export": "file_commands.export",
-        "delete": "model_commands.delete",
+        "load": "models.load",
+        "set": "models.set_values",
+        "apply": "models.apply",
+        "feed prometheus": "feeds.prometheus",
+        "rank": "rankings.rank",
+        "watch": "rankings.watch",
+        "models": "models.models",
+        "history": "models.history",
+        "export": "files.export",
+        "delete": "models.delete",
     },
     "Files or live models": {
-        "spectrum": "ranking_commands.spectrum",
-        "timeline": "ranking_commands.timeline",
-        "diagnose": "diagnosis_commands.diagnose",
-        "cut-sets": "diagnosis_commands.cut_sets",
-        "sweep": "diagnosis_commands.sweep",
-        "uncertainty": "diagnosis_commands.uncertainty",
-        "dependence": "dependence_commands.dependence",
-        "intervals": "dependence_commands.intervals",
-        "scenarios": "scenario_commands.scenarios",
-        "elements": "scenario_commands.elements",
-        "report": "scenario_commands.report",
+        "spectrum": "rankings.spectrum",
+        "timeline": "rankings.timeline",
+        "diagnose": "diagnosis.diagnose",
+        "cut-sets": "diagnosis.cut_sets",
+        "sweep": "diagnosis.sweep",
+        "uncertainty": "diagnosis.uncertainty",
+        "dependence": "dependence.dependence",
+        "intervals": "dependence.intervals",
+        "scenarios": "scenarios.scenarios",
+        "elements": "scenarios.elements",
+        "report": "scenarios.report",
     },
     "Servers": {
-        "serve": "server_commands.serve",
-        "ready": "server_commands.ready",
-        "token": "server_commands.token",
-        "backup": "server_commands.backup",
-        "restore": "server_commands.restore",
-        "compile": "server_commands.compile_engine",
+        "serve": "servers.serve",
+        "ready": "servers.ready",
+        "token": "servers.token",
+        "backup": "servers.backup",
+        "restore": "servers.restore",
+        "compile": "servers.compile_engine",
     },
 }
 _GROUPS = {"feed": "Keep a live model up to date from a monitoring system."}
@@ -60,7 +60,7 @@ _GROUPS = {"feed": "Keep a live model up to date from a monitoring system."}
 
 def _function(path: str) -> Callable[..., None]:
     module, name = path.split(".")
-    return with_groups(getattr(import_module(f"faultrank.cli.{module}"), name))
+    return with_groups(getattr(import_module(f"faultrank.cli.commands.{module}"), name))
 
 
 def _show_version(asked: bool) -> None:

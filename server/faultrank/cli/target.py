@@ -8,9 +8,9 @@ from typing import Annotated, TypeVar
 
 from typer import Argument, Option
 
-from faultrank.cli import files as file_reading
+from faultrank.cli.input import files as file_reading
 from faultrank.cli.options import Effort, Reading, Server, bad_usage
-from faultrank.cli.progress import Progress
+from faultrank.cli.output.progress import Progress
 from faultrank.engine.budget import Control
 from faultrank.model.model import Model
 from faultrank_client._calls import Call

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any
 
-from faultrank.cli.display import figure
+from faultrank.cli.output.display import figure
 
 
 class Markup(str):

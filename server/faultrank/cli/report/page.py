@@ -5,8 +5,8 @@ from functools import cache
 from importlib.resources import files
 from typing import Any, NamedTuple
 
-from faultrank.cli.display import figure
-from faultrank.cli.ranking_view import headline
+from faultrank.cli.output.display import figure
+from faultrank.cli.output.ranking_view import headline
 from faultrank.cli.report.charts import bars
 from faultrank.cli.report.markup import Markup, table, tag
 from faultrank.cli.report.scenario_sections import ScenarioSections, Section

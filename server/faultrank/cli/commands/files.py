@@ -8,8 +8,9 @@ from typing import Annotated, Any
 
 from typer import Exit, Option
 
-from faultrank.cli import display, files
+from faultrank.cli.input import files
 from faultrank.cli.options import Files, ModelName, Reading, Revision, Server, bad_usage
+from faultrank.cli.output import display
 from faultrank.cli.target import Remote
 from faultrank.formats.models import write_model
 from faultrank.model.errors import Refusal

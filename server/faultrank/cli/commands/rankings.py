@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from faultrank.cli import display, ranking_view
-from faultrank.cli.assignments import changes_from
+from faultrank.cli.input.assignments import changes_from
 from faultrank.cli.options import (
     By,
     Effort,
@@ -26,7 +25,8 @@ from faultrank.cli.options import (
     bad_usage,
     number,
 )
-from faultrank.cli.progress import Progress
+from faultrank.cli.output import display, ranking_view
+from faultrank.cli.output.progress import Progress
 from faultrank.cli.target import Remote, Subject, local
 from faultrank.engine.measures import DEFAULT_MEASURE, USUAL_MEASURES, measure_named
 from faultrank.formats.exports import to_json

@@ -7,9 +7,9 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from faultrank.cli import display
 from faultrank.cli.options import Output, Top, TopEvent, Weighted, bad_usage
-from faultrank.cli.progress import Progress
+from faultrank.cli.output import display
+from faultrank.cli.output.progress import Progress
 from faultrank.cli.target import Remote, Subject
 from faultrank.formats.exports import to_json
 from faultrank_client import _deeper_calls

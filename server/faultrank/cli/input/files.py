@@ -7,7 +7,7 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from faultrank.cli.options import Reading
-from faultrank.cli.progress import Progress, warn
+from faultrank.cli.output.progress import Progress, warn
 from faultrank.formats.document import ReadOptions, Source
 from faultrank.formats.models import format_of, read_model
 from faultrank.model.changes import SetChance

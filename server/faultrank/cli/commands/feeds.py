@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-from faultrank.cli import files
+from faultrank.cli.input import files
 from faultrank.cli.options import Encoding, ModelName, Server, bad_usage
-from faultrank.cli.progress import warn
+from faultrank.cli.output.progress import warn
 from faultrank.model.errors import quoted
 
 if TYPE_CHECKING:
-    from faultrank.cli.feed_rounds import Round
+    from faultrank.feeds.rounds import Round
 
 _SHORTEST_INTERVAL, _LONGEST_INTERVAL = 0.05, 86_400
 
@@ -48,9 +48,9 @@ def prometheus(
     encoding: Encoding = "",
 ) -> None:
     """Set components' probabilities from PromQL queries, again and again."""
-    from faultrank.cli.feed_mapping import read_mapping
-    from faultrank.cli.feed_prometheus import Prometheus
-    from faultrank.cli.feed_rounds import Feed
+    from faultrank.feeds.mapping import read_mapping
+    from faultrank.feeds.prometheus import Prometheus
+    from faultrank.feeds.rounds import Feed
 
     if not _SHORTEST_INTERVAL <= interval <= _LONGEST_INTERVAL:
         raise bad_usage(f"--interval must be from {_SHORTEST_INTERVAL} to {_LONGEST_INTERVAL}")

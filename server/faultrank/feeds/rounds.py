@@ -6,8 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
-from faultrank.cli.feed_mapping import Probe
-from faultrank.cli.feed_prometheus import BadQuery, NoData, Prometheus
+from faultrank.feeds.mapping import Probe
+from faultrank.feeds.prometheus import BadQuery, NoData, Prometheus
 from faultrank.model.errors import Problem, Reason, Refusal, quoted, suggestion
 from faultrank_client import Client, InvalidInput, LimitExceeded, Unavailable, changes
 

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 
 from typer import Argument, Exit, Option
 
-from faultrank.cli import display, files
-from faultrank.cli.assignments import assignments_in, chance_changes, changes_from
+from faultrank.cli.input import files
+from faultrank.cli.input.assignments import assignments_in, chance_changes, changes_from
 from faultrank.cli.options import Files, ModelName, Output, Reading, Server, bad_usage
-from faultrank.cli.progress import Progress, warn
+from faultrank.cli.output import display
+from faultrank.cli.output.progress import Progress, warn
 from faultrank.cli.target import Remote
 from faultrank.formats.text import marked_encoding
 from faultrank.model.errors import Reason, Refusal, refusal
@@ -179,7 +180,7 @@ def apply(
     expected_revision: Expected = None,
 ) -> None:
     """Apply any changes, those to the structure too, as one batch."""
-    from faultrank.cli.change_file import read_changes
+    from faultrank.cli.input.change_file import read_changes
 
     call = _calls.update(
         model, read_changes(files.source(path)), expected_revision=expected_revision
@@ -212,7 +213,7 @@ def history(
     limit: Annotated[int, Option(min=1, help="How many revisions to list.")] = 20,
 ) -> None:  # fmt: skip
     """Who changed a live model, when, and how; newest first."""
-    from faultrank.cli.change_file import as_data, summary
+    from faultrank.cli.input.change_file import as_data, summary
 
     entries = Remote(connection).ask(_calls.history(model, limit))
     rows = [

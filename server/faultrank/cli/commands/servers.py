@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from faultrank.cli.options import Server, bad_usage
-from faultrank.cli.progress import Progress
+from faultrank.cli.output.progress import Progress
 from faultrank.model.errors import Reason, refusal
 from faultrank.rpc.settings import Settings
 from faultrank.store.jetstream import NatsSettings

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from faultrank.cli import display
 from faultrank.cli.options import Output, TopEvent, assignment, number
+from faultrank.cli.output import display
 from faultrank.cli.report.charts import loading_plot
 from faultrank.cli.target import Subject
 from faultrank_client import _deeper_calls

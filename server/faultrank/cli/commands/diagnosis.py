@@ -9,9 +9,9 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from faultrank.cli import display, ranking_view
-from faultrank.cli.assignments import changes_from
+from faultrank.cli.input.assignments import changes_from
 from faultrank.cli.options import By, Format, Output, Top, TopEvent, bad_usage, number
+from faultrank.cli.output import display, ranking_view
 from faultrank.cli.target import Local, Remote, Subject
 from faultrank.engine.measures import DEFAULT_MEASURE, measure_named
 from faultrank.model.errors import Refusal

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
-from faultrank.cli.display import emit, figure, table
 from faultrank.cli.options import Output
+from faultrank.cli.output.display import emit, figure, table
 from faultrank_client.results import Interval, RankedComponent, Ranking
 
 if TYPE_CHECKING:
