@@ -32,8 +32,8 @@ def against_independent_sample(path: str) -> list[float]:
     chances = ranker.layers.fair.of(inputs)
     fair, own = wide.narrowed(chances), wide.narrowed(layer.values[inputs])
     ours = wide.narrowed(layer.slopes[inputs])
-    while engine.library.can_improve:
-        engine.library.improve()
+    while engine.cache.can_improve:
+        engine.cache.improve()
     engine.ranking(Query("birnbaum", 1))  # Adopts the sifted diagram, which sweeps faster.
     diagram, squares, end = tree.diagram(module), [], time.monotonic() + _CHECK_SECONDS
     while time.monotonic() < end:

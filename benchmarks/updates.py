@@ -43,8 +43,8 @@ def ours(path: str) -> dict[str, Any]:
     engine = Engine(load(Path(path)))
     top = engine.ranking(Query("birnbaum", 1)).top_probability
     first = update_seconds(engine, "birnbaum")
-    while engine.library.can_improve:
-        engine.library.improve()
+    while engine.cache.can_improve:
+        engine.cache.improve()
     tree, order = engine.ranker().tree, []
     stack = [tree.root]
     while stack:

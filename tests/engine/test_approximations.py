@@ -4,7 +4,7 @@ import pytest
 
 from faultrank.engine.budget import Budget
 from faultrank.engine.diagrams import building
-from faultrank.engine.diagrams.cache import Library
+from faultrank.engine.diagrams.cache import DiagramCache
 from faultrank.engine.engine import Engine
 from faultrank.engine.measures import USUAL_MEASURES
 from faultrank.engine.results import Query
@@ -30,7 +30,7 @@ def tangle(seed=0, components=24, probability=0.01, coherent=True):
 
 
 def engine_with(model, **budget):
-    return Engine(model, Library(Budget(**budget)))
+    return Engine(model, DiagramCache(Budget(**budget)))
 
 
 def entries(ranking, measure):
@@ -72,7 +72,7 @@ def test_a_probability_change_reuses_what_depends_on_structure():
     engine = engine_with(tangle(), spectral_pairs=20)
     engine.ranking(Query())
     reports = []
-    engine.library.control.report = reports.append
+    engine.cache.control.report = reports.append
     try_changes(engine, [ch.SetProbabilities(["c3"], [0.02])])
     ranking = engine.ranking(Query())
     assert reports == []
@@ -166,14 +166,14 @@ def test_sifting_shrinks_the_diagram_and_its_order_spares_the_next_search(monkey
     engine = Engine(tangle(3, components=40))
     engine.ranking(Query("birnbaum"))
     before = largest_diagram(engine)
-    while engine.library.can_improve:
-        engine.library.improve()
+    while engine.cache.can_improve:
+        engine.cache.improve()
     after = largest_diagram(engine)
     assert after < before / 2
     try_changes(engine, [ch.SetProbabilities(["c5"], [0.3])])
     assert_matches_fresh(engine, ("birnbaum", "rrw"))
 
-    restarted = Engine(engine.model, Library(orders=dict(engine.library.found_orders)))
+    restarted = Engine(engine.model, DiagramCache(orders=dict(engine.cache.found_orders)))
     search = building.candidate_orders
     monkeypatch.setattr(
         building,
@@ -182,4 +182,4 @@ def test_sifting_shrinks_the_diagram_and_its_order_spares_the_next_search(monkey
     )
     restarted.ranking(Query("birnbaum"))
     assert largest_diagram(restarted) == after
-    assert not restarted.library.can_improve
+    assert not restarted.cache.can_improve

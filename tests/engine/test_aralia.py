@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from faultrank.engine.budget import Budget
-from faultrank.engine.diagrams.cache import Library
+from faultrank.engine.diagrams.cache import DiagramCache
 from faultrank.engine.engine import Engine
 from faultrank.engine.results import Query
 from tests.support.checks import close
@@ -49,7 +49,7 @@ def test_spectral_sensitivity_is_exact_within_the_default_budget(corpus, tree):
 @pytest.mark.parametrize("tree", ["baobab1", "baobab3", "das9207", "das9601", "isp9603"])
 def test_past_the_budget_it_is_within_one_percent_with_the_same_top_ten(corpus, tree):
     ranking = Engine(
-        read_file(corpus / f"{tree}.xml"), Library(Budget(spectral_pairs=1000))
+        read_file(corpus / f"{tree}.xml"), DiagramCache(Budget(spectral_pairs=1000))
     ).ranking(Query(top=10))
     assert ranking.figures["spectral"].method == ("sampled" if tree == "das9601" else "estimated")
     expected = {

@@ -7,7 +7,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, ru
 
 from benchmarks.architectures import architecture, replica
 from faultrank.engine.budget import Cancelled, Control
-from faultrank.engine.diagrams.cache import Library
+from faultrank.engine.diagrams.cache import DiagramCache
 from faultrank.engine.engine import Engine
 from faultrank.engine.measures import USUAL_MEASURES
 from faultrank.engine.results import Query
@@ -99,20 +99,20 @@ def test_a_change_touches_a_few_nodes_however_large_the_model(racks):
     engine = Engine(architecture(5000, racks=racks))
     query = Query("spectral", 10)
     engine.ranking(query)
-    layer, library = engine.ranker().layers.covariances, engine.library
-    built = library.built
+    layer, cache = engine.ranker().layers.covariances, engine.cache
+    built = cache.built
 
     try_changes(engine, [ch.SetProbabilities(["s77.app1"], [0.3])])
     engine.ranker()
     assert len(layer.pending) == 1
     engine.ranking(query)
-    assert library.built == built
+    assert cache.built == built
 
     try_changes(engine, replica(77, 3))
     engine.ranker()
     assert 0 < len(layer.pending) < 200
     engine.ranking(query)
-    assert library.built <= built + 3
+    assert cache.built <= built + 3
     assert_matches_fresh(engine, top=10)
 
 
@@ -139,7 +139,7 @@ def test_cancelled_work_leaves_the_engine_usable():
     names = [f"c{index}" for index in range(60)]
     model = model_of(dict.fromkeys(names, 0.1), {"top": gate(30, *names)})
     control = Control()
-    engine = Engine(model, Library(control=control))
+    engine = Engine(model, DiagramCache(control=control))
     engine.ranking(Query("birnbaum"))
     control.cancelled = True
     with pytest.raises(Cancelled):

@@ -6,7 +6,7 @@ import pytest
 
 from faultrank.analysis.analyzer import Analyzer
 from faultrank.engine.budget import Budget
-from faultrank.engine.diagrams.cache import Library
+from faultrank.engine.diagrams.cache import DiagramCache
 from faultrank.engine.results import Query
 from faultrank.formats.document import ReadOptions, Source
 from faultrank.formats.models import read_model
@@ -80,7 +80,9 @@ def refusal_of(text, name="model.yaml", **options):
 
 
 def values(model, measure, top_event="", **budget):
-    ranking = Analyzer(model, Library(Budget(**budget))).ranking(Query(measure, None, top_event))
+    ranking = Analyzer(model, DiagramCache(Budget(**budget))).ranking(
+        Query(measure, None, top_event)
+    )
     return dict(zip(ranking.names, ranking.figures[measure].values, strict=True))
 
 

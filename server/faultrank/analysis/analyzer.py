@@ -9,7 +9,7 @@ from faultrank.analysis.dependent.lowered_engine import LoweredEngine
 from faultrank.analysis.dependent.lowering import OWN
 from faultrank.analysis.dependent.ranking import Engines, Entangled
 from faultrank.analysis.weighted import weighted_ranking
-from faultrank.engine.diagrams.cache import Library
+from faultrank.engine.diagrams.cache import DiagramCache
 from faultrank.engine.engine import Engine
 from faultrank.engine.measures import MEASURES, Basis, measure_named
 from faultrank.engine.results import Coefficient, Coherence, Query, Ranking, Spectrum
@@ -25,10 +25,10 @@ _NO_RISK = "the top event cannot occur as the model stands, so measures that div
 class Analyzer:
     """Works only when asked, and only on what is asked. For one thread at a time."""
 
-    def __init__(self, model: Model, library: Library | None = None) -> None:
-        self.model, self.library = model, library or Library()
-        self._plain = Engine(model, self.library)
-        self._chains = _Chains(self.library)
+    def __init__(self, model: Model, cache: DiagramCache | None = None) -> None:
+        self.model, self.cache = model, cache or DiagramCache()
+        self._plain = Engine(model, self.cache)
+        self._chains = _Chains(self.cache)
         self._engines: Engines | None = None
 
     def advance(self, model: Model, delta: Delta) -> None:
@@ -49,7 +49,7 @@ class Analyzer:
         """Good until the next call."""
         if self._engines is None:
             self._engines = Engines(
-                LoweredEngine(self.library), LoweredEngine(self.library), self._chains.of
+                LoweredEngine(self.cache), LoweredEngine(self.cache), self._chains.of
             )
         return Entangled(self.model, self.model.top_event(top_event), self._engines)
 
@@ -103,19 +103,19 @@ def shown(variables: Sequence[str]) -> list[str]:
 class _Chains:
     """Markov chains by structure, so that new rates only solve them again."""
 
-    def __init__(self, library: Library) -> None:
-        self._library = library
+    def __init__(self, cache: DiagramCache) -> None:
+        self._cache = cache
         self._known: dict[Cluster, Chain] = {}
 
     def of(self, cluster: Cluster) -> Chain:
         chain = self._known.pop(cluster, None) or Explorer(cluster).explore(
-            self._library.budget.markov_states, self._library.control
+            self._cache.budget.markov_states, self._cache.control
         )
         self._known[cluster] = chain
         while (
             len(self._known) > _CHAINS_KEPT
             or sum(len(c.states) for c in self._known.values())
-            > 4 * self._library.budget.markov_states
+            > 4 * self._cache.budget.markov_states
         ):
             del self._known[next(iter(self._known))]
         return chain

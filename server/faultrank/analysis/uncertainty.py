@@ -98,7 +98,7 @@ def uncertainty(analyzer: Analyzer, query: Query, samples: int, seed: int) -> Un
         raise refusal(Reason.INVALID_REQUEST, message, "distribution")
     tops, listed, redrawn, method = list[float](), Counter[str](), 0, Method.SAMPLED
     while len(tops) < samples:
-        analyzer.library.control.checkpoint(f"Sampling the inputs: {len(tops):,} of {samples:,}")
+        analyzer.cache.control.checkpoint(f"Sampling the inputs: {len(tops):,} of {samples:,}")
         try:
             draws = [
                 kind(name, _drawn(e, model.parameters.values, rng)) for kind, name, e in uncertain

@@ -8,7 +8,7 @@ import numpy as np
 
 from faultrank.engine.approximation import Method, weakest
 from faultrank.engine.kernels.wide import WIDE
-from faultrank.engine.ranking.ties import standings
+from faultrank.engine.ranking.ties import rank_with_ties
 from faultrank.engine.results import Figures, Query, Ranking
 from faultrank.model.errors import Reason, quoted, refusal
 from faultrank.model.model import Model
@@ -60,7 +60,9 @@ def weighted_ranking(model: Model, rank: Callable[[Query], Ranking], query: Quer
         scale = (1 / risk if risk else math.nan) if measure == "criticality" else 1.0
         return [sums[_SUMMED[measure]][name] * scale for name in names]
 
-    positions, ranks = standings(np.array(column(query.by), WIDE), names.__getitem__, query.top)
+    positions, ranks = rank_with_ties(
+        np.array(column(query.by), WIDE), names.__getitem__, query.top
+    )
     ranking = Ranking(
         own.model,
         NAME,

@@ -30,7 +30,7 @@ def what_if(analyzer: Analyzer, changes: Sequence[Change], query: Query) -> Rank
 def timeline(analyzer: Analyzer, hours: Sequence[float], query: Query) -> Iterator[Ranking]:
     """The ranking at each mission time."""
     for time in hours:
-        analyzer.library.control.checkpoint(f"Ranking at {time:g} hours")
+        analyzer.cache.control.checkpoint(f"Ranking at {time:g} hours")
         yield what_if(analyzer, [SetParameter(MISSION_TIME, time)], query)
 
 
@@ -39,5 +39,5 @@ def sweep(
 ) -> Iterator[Ranking]:
     """The ranking at each probability of one component."""
     for probability in probabilities:
-        analyzer.library.control.checkpoint(f"Ranking at {probability:g}")
+        analyzer.cache.control.checkpoint(f"Ranking at {probability:g}")
         yield what_if(analyzer, [SetProbabilities([component], [probability])], query)

@@ -23,7 +23,7 @@ class Local:
 
     def __init__(self, model: Model, effort: Effort) -> None:
         from faultrank.analysis.analyzer import Analyzer
-        from faultrank.engine.diagrams.cache import Library
+        from faultrank.engine.diagrams.cache import DiagramCache
         from faultrank.engine.kernels.compiling import on_compiling
 
         self.model = model
@@ -31,7 +31,7 @@ class Local:
         """Set by a command that asks many questions under one line of progress."""
         self._shown = Progress("")
         self._analyzer = Analyzer(
-            model, Library(effort.budget(), Control(lambda text: self._shown.report(text)))
+            model, DiagramCache(effort.budget(), Control(lambda text: self._shown.report(text)))
         )
         on_compiling(self._announce)
 

@@ -44,14 +44,14 @@ class CutSets:
         self.already_failed = resting[tree.root]
 
     def _table(self, *, zero_suppressed: bool) -> Table:
-        library = self._tree.library
-        return Table(library.control, library.budget.diagram_nodes, zero_suppressed=zero_suppressed)
+        cache = self._tree.cache
+        return Table(cache.control, cache.budget.diagram_nodes, zero_suppressed=zero_suppressed)
 
     def _family(self, module: int, key: tuple[tuple[bool, ...], tuple[bool, ...]]) -> Family:
         shape = self._tree.shapes[module]
 
         def find() -> Family:
-            if (diagram := self._tree.library.small_diagram(shape, _WORTH_SIFTING)) is None:
+            if (diagram := self._tree.cache.small_diagram(shape, _WORTH_SIFTING)) is None:
                 message = "cut sets need a diagram of every module, and one does not fit the budget (diagram_nodes)"
                 raise refusal(Reason.LIMIT_EXCEEDED, message, "diagram_nodes")
             return Family(diagram, *key, self._table(zero_suppressed=True))

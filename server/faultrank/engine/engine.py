@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from faultrank.engine import spectrum
-from faultrank.engine.diagrams.cache import Library
+from faultrank.engine.diagrams.cache import DiagramCache
 from faultrank.engine.ranking.ranker import Ranker
 from faultrank.engine.results import Coefficient, Coherence, Query, Ranking, Spectrum
 from faultrank.model.model import Delta, Model
@@ -16,9 +16,9 @@ _SMALLEST = 50
 class Engine:
     """Works only when asked, and only on what is asked. For one thread at a time."""
 
-    def __init__(self, model: Model, library: Library | None = None) -> None:
+    def __init__(self, model: Model, cache: DiagramCache | None = None) -> None:
         self.model = model
-        self.library = library or Library()
+        self.cache = cache or DiagramCache()
         self._rankers: dict[str, tuple[Ranker, Delta]] = {}
         self._nodes = 0
 
@@ -35,10 +35,10 @@ class Engine:
         # Taken out while it changes: one that fails halfway is dropped, never half right.
         if kept := self._rankers.pop(name, None):
             ranker, behind = kept
-            ranker.forest.advance(self.model, behind)
+            ranker.regions.advance(self.model, behind)
         else:
-            self.library.control.checkpoint("Finding modules")
-            ranker = Ranker(self.model, name, self.library)
+            self.cache.control.checkpoint("Finding modules")
+            ranker = Ranker(self.model, name, self.cache)
             self._make_room(len(ranker.tree.nodes))
         self._rankers[name] = ranker, Delta()
         ranker.tree.adopt_better_diagrams()

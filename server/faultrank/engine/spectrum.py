@@ -79,7 +79,7 @@ def _polynomial(fair: Chances, last: int, *, estimate: bool) -> tuple[Array, int
         inputs = tree.inputs(node)
         below = np.array([known.pop(child) for child in inputs.tolist()]).reshape(-1, last + 1)
         below = below.astype(WIDE)
-        diagram = tree.library.diagram_for_spectrum(tree.shapes[node])
+        diagram = tree.cache.diagram_for_spectrum(tree.shapes[node])
         if diagram and diagram.pairs is not None:
             rows = assign_rows(diagram.pairs)
             if (shape := (int(rows.max()) + 1, last + 1))[0] * shape[1] <= _POLYNOMIAL_CELLS:

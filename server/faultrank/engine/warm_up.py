@@ -1,10 +1,10 @@
 """Compiling the kernels, or loading them from their cache, before an incident needs them."""
 
 from faultrank.engine.budget import Budget
-from faultrank.engine.diagrams.cache import Library
+from faultrank.engine.diagrams.cache import DiagramCache
 from faultrank.engine.engine import Engine
 from faultrank.engine.measures import USUAL_MEASURES
-from faultrank.engine.ranking.shortlist import Shortlist
+from faultrank.engine.ranking.top_k import Shortlist
 from faultrank.engine.results import Query
 from faultrank.model.changes import AddComponent, AddGate, SetTopEvents
 from faultrank.model.editing import build
@@ -24,11 +24,11 @@ def warm_up(*, approximations: bool = False) -> None:
     )
     tight = Budget(spectral_pairs=1), Budget(diagram_nodes=1, samples=1)
     for budget in (Budget(), *(tight if approximations else ())):
-        engine = Engine(model, Library(budget))
+        engine = Engine(model, DiagramCache(budget))
         for measure in ("birnbaum", *USUAL_MEASURES):
             engine.ranking(Query(measure))
         engine.spectrum()
         Shortlist(engine.ranker().layers.actual, lambda p, _: (p, p)).search(1, 2)
         if budget.diagram_nodes > 1:
             engine.coefficient(names[:2])
-            engine.library.improve()
+            engine.cache.improve()

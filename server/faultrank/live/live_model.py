@@ -8,12 +8,12 @@ from typing import Any, TypeVar
 
 from faultrank.analysis.analyzer import Analyzer
 from faultrank.engine.budget import Cancelled, Control
-from faultrank.engine.diagrams.cache import Library
+from faultrank.engine.diagrams.cache import DiagramCache
 from faultrank.engine.diagrams.ordering import Order
 from faultrank.live.journal import Journal, replay
 from faultrank.live.runtime import Runtime
 from faultrank.live.view import View
-from faultrank.live.worker import Analyst, Answer, Question, Revision
+from faultrank.live.worker import Answer, Question, Revision, Worker
 from faultrank.model.errors import Reason, Refusal, quoted, refusal
 from faultrank.model.model import Delta
 from faultrank.store.encoding import Stored
@@ -36,10 +36,10 @@ class LiveModel:
         self.runtime, self.name, self.incarnation = runtime, name, stored.incarnation
         self.journal = new_journal(runtime, name, stored, head, self._publish)
         self._control = Control(large_builds=runtime.build_turns)
-        self._library = Library(runtime.budget, self._control, orders)
-        self._analyst = Analyst(runtime, self._library, self.incarnation, head, self._after_work)
+        self._cache = DiagramCache(runtime.budget, self._control, orders)
+        self._worker = Worker(runtime, self._cache, self.incarnation, head, self._after_work)
         # What-ifs have an engine of their own, so that a slow one holds up no push.
-        self._aside = Analyst(runtime, self._library, self.incarnation, head, self._after_work)
+        self._aside = Worker(runtime, self._cache, self.incarnation, head, self._after_work)
         self.views: dict[Hashable, View[Any]] = {}
         self._improving = False
         self._counted = 0, 0
@@ -63,7 +63,7 @@ class LiveModel:
             self._users -= 1
 
     def _publish(self, head: Revision, delta: Delta | None) -> None:
-        self._analyst.follow(head, delta)
+        self._worker.follow(head, delta)
         self._aside.follow(head, delta)
         for view in self.views.values():
             view.moved_to(head.number)
@@ -76,7 +76,7 @@ class LiveModel:
                 del self.views[other]
             self.views[key] = View(
                 self.runtime,
-                lambda: self._analyst.ask(question),
+                lambda: self._worker.ask(question),
                 self.head.number,
                 self.journal.confirm,
             )
@@ -105,19 +105,19 @@ class LiveModel:
 
     async def ask_at(self, revision: int, question: Question[Result]) -> Answer[Result]:
         past = await self.at(revision)
-        answer = await self.ask_aside(lambda _: question(Analyzer(past.model, self._library)))
+        answer = await self.ask_aside(lambda _: question(Analyzer(past.model, self._cache)))
         answer.revision = past.number
         return answer
 
     def _after_work(self) -> None:
-        library = self._library
+        cache = self._cache
         built, reused = self._counted
-        if (library.built, library.reused) != self._counted:
-            self._counted = library.built, library.reused
+        if (cache.built, cache.reused) != self._counted:
+            self._counted = cache.built, cache.reused
             self.runtime.counts.update(
                 built=self._counted[0] - built, reused=self._counted[1] - reused
             )
-        if (library.can_improve or library.found_orders) and not (
+        if (cache.can_improve or cache.found_orders) and not (
             self._improving or self.journal.ended
         ):
             self._improving = True
@@ -125,12 +125,12 @@ class LiveModel:
 
     async def _improve(self) -> None:
         """Sift diagrams in the background, and keep their orders for the next start."""
-        library, loop = self._library, asyncio.get_running_loop()
+        cache, loop = self._cache, asyncio.get_running_loop()
         try:
-            while library.can_improve or library.found_orders:
-                await loop.run_in_executor(self.runtime.sifter, library.improve)
+            while cache.can_improve or cache.found_orders:
+                await loop.run_in_executor(self.runtime.sifter, cache.improve)
                 if orders := dict(
-                    library.found_orders.popleft() for _ in range(len(library.found_orders))
+                    cache.found_orders.popleft() for _ in range(len(cache.found_orders))
                 ):
                     await self.runtime.store.keep_orders(self.name, orders)
                     self.runtime.counts["sifted"] += len(orders)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from faultrank.analysis.analyzer import Analyzer
-from faultrank.engine.diagrams.cache import Library
+from faultrank.engine.diagrams.cache import DiagramCache
 from faultrank.live.runtime import Runtime
 from faultrank.model.errors import check_limit
 from faultrank.model.model import Delta, Model
@@ -31,18 +31,18 @@ class Answer(Generic[Result]):
         """For the edge, so that all who are sent this answer share the work."""
 
 
-class Analyst:
+class Worker:
     """Changes pile up as a delta, and cost nothing until there is a question."""
 
     def __init__(
         self,
         runtime: Runtime,
-        library: Library,
+        cache: DiagramCache,
         incarnation: str,
         head: Revision,
         done: Callable[[], None],
     ) -> None:
-        self._runtime, self._library, self._incarnation = runtime, library, incarnation
+        self._runtime, self._cache, self._incarnation = runtime, cache, incarnation
         self._head, self._done = head, done
         self._analyzer: Analyzer | None = None
         self._behind: Delta | None = None
@@ -83,8 +83,8 @@ class Analyst:
     ) -> Answer[Result]:
         started = time.perf_counter()
         if behind is None or self._analyzer is None:
-            # The old engine keeps its diagrams in the library until the new one has taken its pick.
-            _old, self._analyzer = self._analyzer, Analyzer(head.model, self._library)
+            # The old engine keeps its diagrams in the cache until the new one has taken its pick.
+            _old, self._analyzer = self._analyzer, Analyzer(head.model, self._cache)
         else:
             self._analyzer.advance(head.model, behind)
         result = question(self._analyzer)

@@ -112,7 +112,7 @@ class Conditioning:
         """p, U1 and U0; NaN where the condition cannot occur."""
         found = {}
         for name, ways in self._ways.items():
-            self.engine.library.control.checkpoint(f"Conditioning on {name}")
+            self.engine.cache.control.checkpoint(f"Conditioning on {name}")
             failed, working = (self._mass(_EVIDENCE, cases) for cases in ways)
             u1, u0 = (
                 self._mass(self.top, c) / m if m else math.nan

@@ -1,15 +1,15 @@
 """An engine that follows a model through an overlay, paying only for what differs."""
 
 from faultrank.analysis.overlay import Overlay, Variable, difference
-from faultrank.engine.diagrams.cache import Library
+from faultrank.engine.diagrams.cache import DiagramCache
 from faultrank.engine.engine import Engine
 from faultrank.model.model import Delta
 from faultrank.model.parts import Gate
 
 
 class LoweredEngine:
-    def __init__(self, library: Library) -> None:
-        self._library = library
+    def __init__(self, cache: DiagramCache) -> None:
+        self._cache = cache
         self._engine: Engine | None = None
         self._definitions: dict[str, Variable | Gate] = {}
         self.behind = Delta()
@@ -18,7 +18,7 @@ class LoweredEngine:
     def over(self, overlay: Overlay) -> Engine:
         model = overlay.model()
         if self._engine is None or len(self.behind) > 4 * len(model.components) + 4096:
-            self._engine = Engine(model, self._library)
+            self._engine = Engine(model, self._cache)
         else:
             self.behind.absorb(difference(self._definitions, overlay.definitions))
             if model.parameters is not self._engine.model.parameters:

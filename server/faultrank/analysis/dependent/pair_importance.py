@@ -163,7 +163,7 @@ def dependencies(
     runs: list[list[float]] = []
     truths = []
     for levels in _design(len(group.conditionals)):
-        analyzer.library.control.checkpoint(f"Varying the conditionals: run {len(runs) + 1}")
+        analyzer.cache.control.checkpoint(f"Varying the conditionals: run {len(runs) + 1}")
         varied = Rules(group.members, _rounded(walk(group, reliabilities, levels)[0]), fails)
         runs.append([float(varied.failure(kept)) for kept in every])
         truths.append(float(varied.true_failure()))

@@ -18,7 +18,7 @@ from faultrank.engine.approximation import Method, weakest
 from faultrank.engine.engine import Engine
 from faultrank.engine.kernels import wide
 from faultrank.engine.measures import Basis, measure_named
-from faultrank.engine.ranking.ties import standings
+from faultrank.engine.ranking.ties import rank_with_ties
 from faultrank.engine.results import Figures, Interval, Query, Ranking
 from faultrank.model.errors import Reason, quoted, refusal
 from faultrank.model.model import Model
@@ -110,7 +110,7 @@ class Entangled:
 
     @cached_property
     def _lowering(self) -> Lowering:
-        return Lowering(self.model, self.top, self._engines.chain_of, self.static.library.control)
+        return Lowering(self.model, self.top, self._engines.chain_of, self.static.cache.control)
 
     @cached_property
     def _conditioning(self) -> Conditioning:
@@ -157,7 +157,7 @@ class Entangled:
         ranks = list(range(1, len(names) + 1))
         if query.only is None:
             sizes = np.array([_size(entries.get(name, _ABSENT)) for name in names], wide.WIDE)
-            positions, ranks = standings(sizes, names.__getitem__, query.top)
+            positions, ranks = rank_with_ties(sizes, names.__getitem__, query.top)
             names = [names[at] for at in positions]
         conditioning = self._conditioning
         interval = (

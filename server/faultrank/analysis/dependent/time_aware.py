@@ -63,7 +63,7 @@ def time_aware(model: Model, static: Engine, top: str, variable: str, *, fair: b
     falls = overlay.gate(f"{HIDDEN}falls", GateKind.AND, [before, overlay.negation(after)])
     both = overlay.model()
     engine = Engine(
-        both.with_chances(Map(dict.fromkeys(both.chances, 0.5))) if fair else both, static.library
+        both.with_chances(Map(dict.fromkeys(both.chances, 0.5))) if fair else both, static.cache
     )
     rise, fall = (
         engine.ranking(Query("birnbaum", 0, gate)).top_probability for gate in (rises, falls)

@@ -12,7 +12,7 @@ from faultrank.analysis.scenarios.severity import FIXED_PROBABILITY, severities
 from faultrank.analysis.what_if import what_if
 from faultrank.engine.approximation import Method, weakest
 from faultrank.engine.kernels.wide import WIDE
-from faultrank.engine.ranking.ties import standings
+from faultrank.engine.ranking.ties import rank_with_ties
 from faultrank.engine.results import Query
 from faultrank.model import changes as ch
 from faultrank.model.errors import Reason, Refusal
@@ -67,7 +67,7 @@ def _risk_removed(analyzer: Analyzer, risk: Query, present: float) -> dict[str, 
     for name, component in model.components.items():
         owned[component.element].append(name)
     for element in owned.keys() - {""}:
-        analyzer.library.control.checkpoint(f"Making {element} perfect")
+        analyzer.cache.control.checkpoint(f"Making {element} perfect")
         names = owned[element]
         batch: list[ch.Change] = [ch.SetProbabilities(names, [0.0] * len(names))]
         batch += [
@@ -100,7 +100,7 @@ def element_ranking(analyzer: Analyzer, query: ElementQuery) -> ElementRanking:
     else:
         found = percentages(analyzer.model, None)
     names, values = list(found), list(found.values())
-    positions, ranks = standings(np.array(values, WIDE), names.__getitem__, query.top)
+    positions, ranks = rank_with_ties(np.array(values, WIDE), names.__getitem__, query.top)
     listed = [None if math.isnan(values[at]) else values[at] for at in positions]
     return ElementRanking(
         query.by,

@@ -105,10 +105,10 @@ def sensitivities(analyzer: Analyzer, root: str) -> dict[str, float]:
     points, weights = np.polynomial.legendre.leggauss(len(leaves) // 2 + 1)
     found = dict.fromkeys(below, 0.0)
     for studied in (leaves, *([name] for name in below if name not in model.components)):
-        analyzer.library.control.checkpoint(f"Integrating the sensitivities under {root}")
+        analyzer.cache.control.checkpoint(f"Integrating the sensitivities under {root}")
         overlay = Overlay(model)
         overlay.definitions = dict.fromkeys((*leaves, *studied), Variable(0.0))
-        engine = Engine(overlay.model(), analyzer.library)
+        engine = Engine(overlay.model(), analyzer.cache)
         for point, weight in zip(points.tolist(), weights.tolist(), strict=True):
             chances = Map(dict.fromkeys(overlay.definitions, (point + 1) / 2))
             engine.advance(engine.model.with_chances(chances), Delta(set(chances)))

@@ -4,7 +4,7 @@ import numpy as np
 
 from faultrank.engine.approximation import SPREAD, Approximation, Method
 from faultrank.engine.budget import Control
-from faultrank.engine.diagrams.bdd import Diagram
+from faultrank.engine.diagrams.bdd import BDD
 from faultrank.engine.kernels import wide
 from faultrank.engine.kernels.compiling import Array
 from faultrank.engine.kernels.expansion import (
@@ -31,7 +31,7 @@ _TARGET = 0.005
 class Expansion:
     """First and second derivatives under equally likely states: they depend on structure alone."""
 
-    def __init__(self, diagram: Diagram, chances: Array, first: Array, control: Control) -> None:
+    def __init__(self, diagram: BDD, chances: Array, first: Array, control: Control) -> None:
         self.diagram, self.chances, self.first, self.control = diagram, chances, first, control
         rows, tested = diagram.rows, diagram.tested_inputs
         self.output = derivatives(rows, tested, chances)[-1].copy()

@@ -13,7 +13,7 @@ from faultrank.engine.kernels.sweep import INPUT
 _SIFTING_WORK = 300_000_000
 
 
-class Diagram:
+class BDD:
     """Rows as the sweeps read them, and the graph of node pairs once it has been asked for."""
 
     def __init__(self, rows: Array, root: int, order: Array, *, is_sifted: bool = False) -> None:
@@ -39,7 +39,7 @@ class Diagram:
                 self.pairs_exceed = limit
         return self.pairs
 
-    def sifted(self, keep_going: Callable[[], bool]) -> "Diagram":
+    def sifted(self, keep_going: Callable[[], bool]) -> "BDD":
         roots = np.array([len(self.rows) - 1], np.int32)
         rows, levels = sifted(self.rows, roots, len(self.order), _SIFTING_WORK, keep_going)
-        return Diagram(rows, int(roots[0]), self.order[levels], is_sifted=True)
+        return BDD(rows, int(roots[0]), self.order[levels], is_sifted=True)

@@ -8,7 +8,7 @@ from itertools import chain
 import numpy as np
 
 from faultrank.engine.budget import Budget, Control
-from faultrank.engine.diagrams.bdd import Diagram
+from faultrank.engine.diagrams.bdd import BDD
 from faultrank.engine.diagrams.ordering import Order, candidate_orders
 from faultrank.engine.diagrams.program import FIRST_INPUT, TRUE, compile_program, step_count
 from faultrank.engine.diagrams.sifting import sifted
@@ -34,7 +34,7 @@ def build(
     control: Control,
     proven: Order | None = None,
     hints: Sequence[Order] = (),
-) -> Diagram | None:
+) -> BDD | None:
     """The circuit's diagram, or None if no order fits the budget.
 
     A `proven` order is known to be good for this very circuit, so it runs alone first.
@@ -119,7 +119,7 @@ class _Attempt:
     def remaining(self) -> float:
         return 1.0 - float(self.cursor[STEP]) / len(self.program)
 
-    def run(self, limit: int) -> Diagram | None:
+    def run(self, limit: int) -> BDD | None:
         """Carry on until done, or until the nodes in use at once would pass `limit`."""
         while self.stuck_at < limit and self.cursor[USED] < limit:
             capacity, step = min(self.capacity, limit), self.cursor[STEP]
@@ -162,8 +162,8 @@ class _Attempt:
             self.order, self.sift_above = self.order[moved], max(2 * len(self.nodes), _SIFT_FROM)
         self.cursor[USED] = len(self.nodes)
 
-    def _finished(self) -> Diagram:
+    def _finished(self) -> BDD:
         roots = self.registers[-1:]
         used = construct.compact(self.nodes, self.cursor[USED], roots)
         rows = construct.sorted_by_level(self.nodes[:used], len(self.order), roots)
-        return Diagram(rows, int(roots[0]), self.order)
+        return BDD(rows, int(roots[0]), self.order)

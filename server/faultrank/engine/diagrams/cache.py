@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 from weakref import WeakValueDictionary
 
 from faultrank.engine.budget import Budget, Control
-from faultrank.engine.diagrams.bdd import Diagram
+from faultrank.engine.diagrams.bdd import BDD
 from faultrank.engine.diagrams.building import build
 from faultrank.engine.diagrams.ordering import Order
 from faultrank.engine.structure.circuit import EITHER, Circuit, polarities
@@ -28,7 +28,7 @@ class Shape:
 
     def __init__(self, circuit: Circuit) -> None:
         self.circuit = circuit
-        self.diagram: Diagram | None = None
+        self.diagram: BDD | None = None
         self.over_budget = False
         self.hint: Order | None = None
         """The order of a similar circuit that this one replaces."""
@@ -53,7 +53,7 @@ class Shape:
         return cast(Result, result)
 
 
-class Library:
+class DiagramCache:
     """The shapes of one model. Several engines, and a thread that sifts, may share it."""
 
     def __init__(
@@ -83,7 +83,7 @@ class Library:
             self.reused += 1
         return shape
 
-    def diagram(self, shape: Shape) -> Diagram | None:
+    def diagram(self, shape: Shape) -> BDD | None:
         """The shape's diagram, built now if need be; None if it does not fit the budget."""
         with shape.building:
             if shape.diagram is None and not shape.over_budget:
@@ -100,7 +100,7 @@ class Library:
                     self._unsifted.append(shape.circuit)
         return shape.diagram
 
-    def diagram_for_spectrum(self, shape: Shape) -> Diagram | None:
+    def diagram_for_spectrum(self, shape: Shape) -> BDD | None:
         """As `diagram`, with its pair graph if that can be made to fit."""
         diagram, limit = self.diagram(shape), self.budget.spectral_pairs
         if diagram is None or diagram.pairs is not None or diagram.pairs_exceed >= limit:
@@ -113,7 +113,7 @@ class Library:
         diagram.find_pairs(limit)
         return diagram
 
-    def small_diagram(self, shape: Shape, worth_sifting: int) -> Diagram | None:
+    def small_diagram(self, shape: Shape, worth_sifting: int) -> BDD | None:
         """As `diagram`, but sifted first if it has more nodes than that."""
         diagram = self.diagram(shape)
         if (
@@ -134,7 +134,7 @@ class Library:
         if shape and shape.diagram and not shape.diagram.is_sifted:
             self._sift(shape, shape.diagram, wanted_pairs=shape.diagram.pairs is not None)
 
-    def _sift(self, shape: Shape, diagram: Diagram, *, wanted_pairs: bool = False) -> Diagram:
+    def _sift(self, shape: Shape, diagram: BDD, *, wanted_pairs: bool = False) -> BDD:
         def keep_going() -> bool:
             self.control.checkpoint(f"Reordering a diagram of {len(diagram.rows):,} nodes")
             return shape.diagram is diagram

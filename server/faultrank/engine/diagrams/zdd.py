@@ -7,7 +7,7 @@ That keeps modules of either polarity, and trees that are not coherent, on one f
 from collections.abc import Callable, Sequence
 
 from faultrank.engine.budget import Control
-from faultrank.engine.diagrams.bdd import Diagram
+from faultrank.engine.diagrams.bdd import BDD
 from faultrank.model.errors import check_limit
 
 NOTHING, EMPTY_SET = 0, 1
@@ -113,7 +113,7 @@ class Family:
     """The minimal sets of deviating inputs that make the module deviate."""
 
     def __init__(
-        self, diagram: Diagram, resting: Sequence[bool], fixed: Sequence[bool], table: Table
+        self, diagram: BDD, resting: Sequence[bool], fixed: Sequence[bool], table: Table
     ) -> None:
         self.order: list[int] = diagram.order.tolist()
         rows = diagram.rows.tolist()

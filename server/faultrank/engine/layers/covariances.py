@@ -6,7 +6,7 @@ import numpy as np
 
 from faultrank.engine.approximate.expansion import Expansion
 from faultrank.engine.approximation import Approximation
-from faultrank.engine.diagrams.bdd import Diagram
+from faultrank.engine.diagrams.bdd import BDD
 from faultrank.engine.kernels.compiling import Array
 from faultrank.engine.kernels.covariance import sweep_covariances, total_up
 from faultrank.engine.kernels.probabilities import rough_modules
@@ -54,7 +54,7 @@ class Covariances(Layer):
                 return
             module = int(order[position])
             shape, had_pairs = tree.shapes[module], bool(tree.nodes["pairs"][module])
-            diagram = tree.library.diagram_for_spectrum(shape)
+            diagram = tree.cache.diagram_for_spectrum(shape)
             if diagram and diagram.pairs is not None and not had_pairs:
                 tree.attach(shape, diagram)
             else:
@@ -69,7 +69,7 @@ class Covariances(Layer):
             self._solve_precisely(module, self.tree.diagram(module), _PAIRS_FOR_SMALL_VALUES)
         return modules  # type: ignore[no-any-return]
 
-    def _solve_precisely(self, module: int, diagram: Diagram | None, most_pairs: int) -> bool:
+    def _solve_precisely(self, module: int, diagram: BDD | None, most_pairs: int) -> bool:
         inputs = self.tree.inputs(module)
         self.columns[4][inputs] = False
         if diagram is None or diagram.pairs is None or len(diagram.pairs) > most_pairs:
@@ -79,7 +79,7 @@ class Covariances(Layer):
         self.values[module], self.slopes[inputs] = exact[-1], exact[:-1]
         return True
 
-    def _approximate(self, module: int, diagram: Diagram | None) -> None:
+    def _approximate(self, module: int, diagram: BDD | None) -> None:
         inputs = self.tree.inputs(module)
         chances, own = self.fair.of(inputs), self.values[inputs]
         shape = self.tree.shapes[module]
@@ -98,14 +98,14 @@ class Covariances(Layer):
         self.slopes[inputs] = found.slopes[self.corner.slopes]
 
 
-def expansion_of(fair: Chances, module: int, diagram: Diagram) -> Expansion:
+def expansion_of(fair: Chances, module: int, diagram: BDD) -> Expansion:
     tree = fair.tree
     inputs = tree.inputs(module)
     chances = fair.of(inputs)
     expansion = tree.shapes[module].remembered(
         "expansion",
         chances.tobytes(),
-        lambda: Expansion(diagram, chances, fair.slopes[inputs], tree.library.control),
+        lambda: Expansion(diagram, chances, fair.slopes[inputs], tree.cache.control),
     )
     expansion.diagram = diagram  # It may have been sifted since.
     return expansion

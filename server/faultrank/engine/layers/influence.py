@@ -63,7 +63,7 @@ class Influences(Layer):
                     if fair.of(inputs).real.all():
                         self.effects[tested[self.effects[tested] == 0]] = Effect.UNSURE
             else:
-                wanted, limit = np.ones(len(inputs), np.bool_), tree.library.budget.spectral_pairs
+                wanted, limit = np.ones(len(inputs), np.bool_), tree.cache.budget.spectral_pairs
                 both_ways = flips(diagram.rows, fair.of(inputs), wanted, limit)
                 if len(both_ways):
                     self.slopes[inputs] = wide.row_sums(both_ways)

@@ -67,18 +67,18 @@ class Chances(Layer):
             if position == len(order):
                 return
             module = int(order[position])
-            if diagram := tree.library.diagram(tree.shapes[module]):
+            if diagram := tree.cache.diagram(tree.shapes[module]):
                 tree.attach(tree.shapes[module], diagram)
             else:
                 self._approximate(module)
                 position += 1
 
     def sample(self, module: int) -> Sample:
-        shape, library = self.tree.shapes[module], self.tree.library
+        shape, cache = self.tree.shapes[module], self.tree.cache
         chances = self.of(self.tree.inputs(module))
 
         def draw() -> Sample:
-            sampler = Sampler(shape.circuit, chances, library.budget.samples, library.control)
+            sampler = Sampler(shape.circuit, chances, cache.budget.samples, cache.control)
             return sampler.sample(fair=self.fair)
 
         return shape.remembered("fair sample" if self.fair else "sample", chances.tobytes(), draw)

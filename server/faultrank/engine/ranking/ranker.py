@@ -6,26 +6,25 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from faultrank.engine.approximation import CORNERS, Method
-from faultrank.engine.diagrams.cache import Library
+from faultrank.engine.diagrams.cache import DiagramCache
 from faultrank.engine.kernels import wide
 from faultrank.engine.kernels.compiling import Array
 from faultrank.engine.layers.base import Layer
 from faultrank.engine.layers.stack import CornerLayers, Layers
 from faultrank.engine.measures import Basis, Measure, measure_named
 from faultrank.engine.ranking.quantities import Quantities
-from faultrank.engine.ranking.shortlist import Shortlist
-from faultrank.engine.ranking.ties import standings
-from faultrank.engine.ranking.top_k import UNWEIGHTED, Scores
+from faultrank.engine.ranking.ties import rank_with_ties
+from faultrank.engine.ranking.top_k import UNWEIGHTED, Scores, Shortlist
 from faultrank.engine.results import Column, Figures, Interval, Query, Ranking
-from faultrank.engine.structure.regions import Forest
+from faultrank.engine.structure.regions import Regions
 from faultrank.model.model import Model
 
 
 class Ranker:
-    def __init__(self, model: Model, top_event: str, library: Library) -> None:
+    def __init__(self, model: Model, top_event: str, cache: DiagramCache) -> None:
         self.top_event = top_event
-        self.forest = Forest(model, top_event, library)
-        self.tree = self.forest.tree
+        self.regions = Regions(model, top_event, cache)
+        self.tree = self.regions.tree
         self.layers = Layers(self.tree)
         self._scores: dict[Basis, Scores] = {}
         self._shortlists: dict[str, Shortlist] = {}
@@ -126,7 +125,7 @@ class Ranker:
         names = self.tree.leaf_names
         listed = leaves.tolist()
         values = by.formula(Quantities(self.layers, leaves))
-        positions, ranks = standings(values, lambda at: names[listed[at]], count)
+        positions, ranks = rank_with_ties(values, lambda at: names[listed[at]], count)
         return np.array([leaves[positions], ranks], np.int64)
 
     def _add_intervals(self, ranking: Ranking, measures: Sequence[Measure], leaves: Array) -> None:

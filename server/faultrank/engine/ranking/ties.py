@@ -12,7 +12,7 @@ from faultrank.engine.kernels.search import TIE
 _LOG_TIE = math.log1p(-TIE)
 
 
-def standings(
+def rank_with_ties(
     values: Array, name_of: Callable[[int], str], count: int | None
 ) -> tuple[list[int], list[int]]:
     """The positions of the first `count` wide values, and their ranks. NaN is undefined, and last."""

@@ -1,13 +1,17 @@
-"""An index over a layer that yields its highest components without visiting the rest."""
+"""Indexes that find the leading components without visiting the rest."""
 
 from collections.abc import Callable
 
 import numpy as np
 
+from faultrank.engine.kernels import wide
 from faultrank.engine.kernels.compiling import Array
 from faultrank.engine.kernels.search import SCORE, highest, rescore
+from faultrank.engine.kernels.shortlist import LEAST, MOST, OFFSET, rebound, shortlist
+from faultrank.engine.kernels.tree import LEAF
 from faultrank.engine.kernels.wide import WIDE
 from faultrank.engine.layers.base import Layer
+from faultrank.engine.layers.probabilities import Chances
 from faultrank.engine.structure.module_tree import ModuleTree
 
 UNWEIGHTED = np.zeros(0, WIDE)
@@ -33,3 +37,47 @@ class Scores(Layer):
         tree = self.tree
         scores = self.settle().columns[0]
         return highest(tree.nodes, tree.names, scores, self._slopes, tree.root, factor, count)
+
+
+_WORTH_IT = 1_000
+"""Below this many components, one vector pass is as quick."""
+
+
+class Shortlist(Layer):
+    COLUMNS = (np.dtype((np.float64, (3,))),)
+
+    def __init__(
+        self, chances: Chances, terms: Callable[[Array, Array], tuple[object, object]]
+    ) -> None:
+        """`terms` gives a and w from P(fails) and P(works), for a measure that rises with a U + w B."""
+        super().__init__(chances.tree, follows_probabilities=True)
+        self._chances, self._terms = chances, terms
+
+    def _update(self, order: Array) -> None:
+        nodes, bounds = self.tree.nodes, self.columns[0]
+        leaves = order[nodes["inputs"][order] == LEAF]
+        bounds[leaves, OFFSET], weights = self._terms(
+            nodes["fails"][leaves], nodes["works"][leaves]
+        )
+        bounds[leaves, MOST] = bounds[leaves, LEAST] = weights
+        rebound(nodes, bounds, self._chances.settle().slopes, order)
+
+    def search(self, count: int, longest: int) -> Array:
+        tree, chances = self.tree, self._chances.settle()
+        top = wide.to_float(chances.fails[tree.root])
+        if top < wide.SAFE_DOUBLE:
+            return np.zeros(0, np.int64)
+        return shortlist(
+            tree.nodes, self.settle().columns[0], chances.slopes, tree.root, top, count, longest
+        )
+
+    def candidates(self, count: int) -> Array:
+        """Leaves among which the first `count` are; all of them if a great many tie."""
+        total = len(self.tree.leaves)
+        if (
+            total > _WORTH_IT
+            and 0 < count < total // 8
+            and len(found := self.search(count, total // 8))
+        ):
+            return found
+        return self.tree.all_leaves()

@@ -13,7 +13,7 @@ ROOT = ""
 _WORTH_GROUPING = 64
 
 
-class Wiring:
+class GateView:
     """Gate definitions, with some of the engine's own laid over the model's.
 
     Services that share a rack, under one wide OR, are no module each, but each rack's are

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from faultrank.engine.diagrams.bdd import Diagram
-from faultrank.engine.diagrams.cache import Library, Shape
+from faultrank.engine.diagrams.bdd import BDD
+from faultrank.engine.diagrams.cache import DiagramCache, Shape
 from faultrank.engine.kernels.compiling import Array
 from faultrank.engine.kernels.tree import LEAF, NODE, NONE, VACANT, children
 
@@ -13,8 +13,8 @@ from faultrank.engine.kernels.tree import LEAF, NODE, NONE, VACANT, children
 class ModuleTree:
     """Nodes are numbered slots: components at the leaves, and a shape at each module."""
 
-    def __init__(self, library: Library) -> None:
-        self.library = library
+    def __init__(self, cache: DiagramCache) -> None:
+        self.cache = cache
         self.leaves: dict[str, int] = {}
         self.leaf_names: dict[int, str] = {}
         self.shapes: dict[int, Shape] = {}
@@ -28,8 +28,8 @@ class ModuleTree:
         self._slots = 0
         self._names_used = 0
         self._users: dict[Shape, set[int]] = {}
-        self._attached: dict[Shape, Diagram] = {}
-        self._generation = library.generation
+        self._attached: dict[Shape, BDD] = {}
+        self._generation = cache.generation
         self._new_leaves: list[int] = []
         self._new_modules: dict[int, Sequence[int]] = {}
         self._removed: list[int] = []
@@ -119,7 +119,7 @@ class ModuleTree:
         self.nodes["name_start"][leaves], self.nodes["name_end"][leaves] = edges[:-1], edges[1:]
         self._names_used = int(edges[-1])
 
-    def _write_diagram(self, modules: list[int], diagram: Diagram | None) -> None:
+    def _write_diagram(self, modules: list[int], diagram: BDD | None) -> None:
         pairs = diagram.pairs if diagram else None
         nodes = self.nodes
         nodes["diagram"][modules] = diagram.rows.ctypes.data if diagram else 0
@@ -128,17 +128,17 @@ class ModuleTree:
         nodes["pairs"][modules] = 0 if pairs is None else pairs.ctypes.data
         nodes["pair_rows"][modules] = 0 if pairs is None else len(pairs)
 
-    def attach(self, shape: Shape, diagram: Diagram) -> None:
+    def attach(self, shape: Shape, diagram: BDD) -> None:
         """Point every module of this shape at the diagram, and at its pairs if it has them."""
         self._write_diagram(list(self._users[shape]), diagram)
         self._attached[shape] = diagram
 
-    def diagram(self, module: int) -> Diagram | None:
+    def diagram(self, module: int) -> BDD | None:
         return self._attached.get(self.shapes[module])
 
     def adopt_better_diagrams(self) -> None:
-        if self._generation != self.library.generation:
-            self._generation = self.library.generation
+        if self._generation != self.cache.generation:
+            self._generation = self.cache.generation
             for shape, diagram in list(self._attached.items()):
                 if (better := shape.diagram) and better is not diagram:
                     self.attach(shape, better)

@@ -8,11 +8,11 @@ cut into modules again.
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-from faultrank.engine.diagrams.cache import Library
+from faultrank.engine.diagrams.cache import DiagramCache
 from faultrank.engine.diagrams.ordering import inherited_order
 from faultrank.engine.structure.circuit import Circuit
 from faultrank.engine.structure.decompose import decompose, find_modules
-from faultrank.engine.structure.gate_view import ROOT, Wiring
+from faultrank.engine.structure.gate_view import ROOT, GateView
 from faultrank.engine.structure.module_tree import ModuleTree
 from faultrank.model.model import Delta, Model
 from faultrank.model.parts import State
@@ -32,12 +32,12 @@ class _Region:
     """The nodes that it was cut into, without its own."""
 
 
-class Forest:
+class Regions:
     """The modules under one top event."""
 
-    def __init__(self, model: Model, top_event: str, library: Library) -> None:
-        self.tree = ModuleTree(library)
-        self._wiring = Wiring(model, top_event)
+    def __init__(self, model: Model, top_event: str, cache: DiagramCache) -> None:
+        self.tree = ModuleTree(cache)
+        self._gates = GateView(model, top_event)
         self._regions: dict[str, _Region] = {}
         self._home: dict[str, _Region] = {}
         """The region in which each event is an inner gate or an input."""
@@ -48,13 +48,13 @@ class Forest:
     def advance(self, model: Model, delta: Delta) -> None:
         """Follow the model to a revision that differs as `delta` says."""
         if delta.structure:
-            self._restructure(self._wiring.advance(model, delta.structure))
+            self._restructure(self._gates.advance(model, delta.structure))
             self._set_chances(self.tree.commit())
-        self._wiring.model = model
+        self._gates.model = model
         self._set_chances(delta.chances)
 
     def _set_chances(self, names: Iterable[str]) -> None:
-        model, tree = self._wiring.model, self.tree
+        model, tree = self._gates.model, self.tree
         for name in names:
             if (node := tree.leaves.get(name)) is not None:
                 state = model.components[name].state
@@ -69,14 +69,14 @@ class Forest:
         for name in changed:
             if region := self._regions.get(name) or self._home.get(name):
                 opened[region] = None
-                stack = list(self._wiring.inputs(name) or ())
+                stack = list(self._gates.inputs(name) or ())
                 while stack:
                     event = stack.pop()
                     if other := self._home.get(event) or claims.get(event):
                         opened.update(self._path_between(region, other))
                     else:
                         claims[event] = region
-                        stack.extend(self._wiring.inputs(event) or ())
+                        stack.extend(self._gates.inputs(event) or ())
         tops = [region for region in opened if self._home.get(region.name) not in opened]
         # Outermost first: rebuilding one may discard another.
         for top in sorted(tops, key=self._depth) if len(tops) > 1 else tops:
@@ -115,7 +115,7 @@ class Forest:
             for name in region.inputs:
                 if self._regions.get(name) in opened:
                     stack.append(self._regions[name])
-                elif name in self.tree.leaves and name not in self._wiring.model.components:
+                elif name in self.tree.leaves and name not in self._gates.model.components:
                     self.tree.remove(self.tree.leaves[name])
                 else:
                     loose.append(name)
@@ -140,10 +140,10 @@ class Forest:
 
     def _plant(self, root: str, node: int) -> None:
         def children(name: str) -> Sequence[str] | None:
-            return None if name in self._regions else self._wiring.inputs(name)
+            return None if name in self._regions else self._gates.inputs(name)
 
         order, modules = find_modules(root, children)
-        if self._wiring.group_inputs(order, modules, children):
+        if self._gates.group_inputs(order, modules, children):
             order, modules = find_modules(root, children)
         for name in order:
             if name in modules:
@@ -151,7 +151,7 @@ class Forest:
 
     def _add_region(self, region: _Region) -> None:
         tree = self.tree
-        circuit, region.inputs, region.gates = self._wiring.circuit(region.name, self._regions)
+        circuit, region.inputs, region.gates = self._gates.circuit(region.name, self._regions)
         for name in (*region.gates, *region.inputs):
             self._home[name] = region
         self._regions[region.name] = region
@@ -160,7 +160,7 @@ class Forest:
         parts = decompose(circuit)
         for position, (part, feeds) in enumerate(parts, 1):
             node = region.node if position == len(parts) else tree.reserve()
-            tree.define_module(node, tree.library.shape(part), [nodes[feed] for feed in feeds])
+            tree.define_module(node, tree.cache.shape(part), [nodes[feed] for feed in feeds])
             nodes.append(node)
             if levels:
                 levels.append(self._inherit(node, part, [levels[feed] for feed in feeds]))

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from faultrank.formats import yaml_tree
 from faultrank.formats.document import Document, Source
 from faultrank.formats.infix import parse_formula
-from faultrank.formats.native import record_sections as native_records
+from faultrank.formats.native import record_sections
 from faultrank.formats.native.laws import LAW_KEYS, read_chance
 from faultrank.formats.text import decode
 from faultrank.formats.yaml_fields import Fields, Misread
@@ -28,7 +28,7 @@ def read(source: Source, document: Document) -> None:
         if not isinstance(root.value, dict):
             raise Misread("expected the keys `components` and `gates`", root)
         for key, node in fields.keyed(
-            root, [*_SETTINGS, *_SECTIONS, *native_records.SECTIONS, "$schema"]
+            root, [*_SETTINGS, *_SECTIONS, *record_sections.SECTIONS, "$schema"]
         ).items():
             with fields.item(key, "", node):
                 if key in _SETTINGS:
@@ -38,8 +38,8 @@ def read(source: Source, document: Document) -> None:
                     for name, entry in fields.entries(node).items():
                         with fields.item(what, name, entry):
                             read_entry(fields, name, entry)
-                elif key in native_records.SECTIONS:
-                    kind, read_record = native_records.SECTIONS[key]
+                elif key in record_sections.SECTIONS:
+                    kind, read_record = record_sections.SECTIONS[key]
                     for name, entry in fields.entries(node).items():
                         with fields.item(kind_name(kind), name, entry):
                             document.put(read_record(fields, name, entry), fields.place(entry))

@@ -10,7 +10,7 @@ from faultrank.model.expressions import parameters_in
 from faultrank.model.laws import require
 from faultrank.model.model import Model
 from faultrank.model.parts import GateKind
-from faultrank.model.records import joint_law as dependence
+from faultrank.model.records import joint_law
 from faultrank.model.records.common_causes import shares
 from faultrank.model.records.failure_domain import (
     INHERITED,
@@ -40,9 +40,9 @@ def kind_name(kind: type | str) -> str:
     return "".join(f" {c.lower()}" if c.isupper() else c for c in name).strip()
 
 
-def group_law(model: Model, group: DependentGroup) -> dependence.Law:
-    return dependence.joint_law(
-        group, {m: dependence.reliability_of(model.chance(m)) for m in group.members}
+def group_law(model: Model, group: DependentGroup) -> joint_law.Law:
+    return joint_law.joint_law(
+        group, {m: joint_law.reliability_of(model.chance(m)) for m in group.members}
     )
 
 
@@ -134,7 +134,7 @@ class RecordChecker:
 
     def _dependent_group(self, group: DependentGroup) -> None:
         self._members(group.members)
-        dependence.check_shape(group)
+        joint_law.check_shape(group)
         group_law(self._model, group)
 
     def _features(self, *stated: tuple[str, str]) -> None:
