@@ -31,11 +31,11 @@ class CutSets:
         self._tree = tree
         self._families: dict[int, Family] = {}
         self._inputs: dict[int, list[int]] = {}
-        self._chances: list[float] = tree.nodes["fails"].tolist()
+        self._probabilities: list[float] = tree.nodes["fails"].tolist()
         fixed = {
             leaf: fix_states and bool(tree.nodes["observed"][leaf]) for leaf in tree.leaf_names
         }
-        resting = {leaf: fixed[leaf] and self._chances[leaf] == 1 for leaf in tree.leaf_names}
+        resting = {leaf: fixed[leaf] and self._probabilities[leaf] == 1 for leaf in tree.leaf_names}
         for module in stale_order(tree.nodes, np.array(list(tree.shapes))).tolist():
             inputs = self._inputs[module] = tree.inputs(module).tolist()
             key = tuple(resting[child] for child in inputs), tuple(fixed[child] for child in inputs)
@@ -83,7 +83,7 @@ class CutSets:
         """The least -log(probability) of a set: for each node of the tree, and of each family."""
         # A set that cannot fail is still a cut set, so it costs much but not infinitely.
         least = {
-            leaf: -math.log(p) if (p := self._chances[leaf]) else 1e6
+            leaf: -math.log(p) if (p := self._probabilities[leaf]) else 1e6
             for leaf in self._tree.leaf_names
         }
         within = {}
@@ -131,13 +131,13 @@ class CutSets:
                     heapq.heappush(heap, (cost + worse - best, -next(tick), *other))  # type: ignore[misc]
             yield (
                 sorted(names[leaf] for leaf in chosen),
-                math.prod(self._chances[leaf] for leaf in chosen),
+                math.prod(self._probabilities[leaf] for leaf in chosen),
             )
 
     def unions(self, leaves: Array) -> Array:
-        """For each leaf, the chance that a cut set holding it has failed, as wide numbers."""
+        """For each leaf, the probability that a cut set holding it has failed, as wide numbers."""
         with np.errstate(divide="ignore"):
-            logs = dict(enumerate(np.log(self._chances).tolist()))
+            logs = dict(enumerate(np.log(self._probabilities).tolist()))
         shares = {self._tree.root: -math.inf if self.already_failed else 0.0}
         for module, family in self._families.items():
             unions = self._tree.shapes[module].remembered(
@@ -146,7 +146,7 @@ class CutSets:
                 lambda family=family: family.unions(self._table(zero_suppressed=False)),  # type: ignore[misc]
             )
             inputs = self._inputs[module]
-            *others, logs[module] = _log_chances(
+            *others, logs[module] = _log_probabilities(
                 unions[0], unions[1], [logs[inputs[index]] for index in family.order]
             )
             shares.update(zip(inputs, others, strict=True))
@@ -158,7 +158,7 @@ class CutSets:
         )
 
 
-def _log_chances(nodes: list[Node], roots: list[int], by_level: list[float]) -> list[float]:
+def _log_probabilities(nodes: list[Node], roots: list[int], by_level: list[float]) -> list[float]:
     unlikely = [math.log(-math.expm1(log)) if log < 0 else -math.inf for log in by_level]
     values = [-math.inf, 0.0]
     for level, low, high in nodes[2:]:

@@ -14,7 +14,7 @@ from faultrank.engine.kernels.tree import LEAF, NONE, stale_order
 from faultrank.engine.kernels.wide import WIDE
 from faultrank.engine.layers.covariances import expansion_of
 from faultrank.engine.layers.influence import Effect
-from faultrank.engine.layers.probabilities import Chances
+from faultrank.engine.layers.probabilities import Probabilities
 from faultrank.engine.layers.stack import CornerLayers, Layers
 from faultrank.engine.results import Coefficient, Coherence, Energy, Spectrum
 from faultrank.engine.structure.circuit import EITHER, in_turn
@@ -60,12 +60,12 @@ def energy_spectrum(layers: Layers, top_event: str, max_degree: int | None) -> S
     return Spectrum(top_event, count, energy, remainder, energy[-1].method)
 
 
-def _mean(fair: Chances) -> float:
+def _mean(fair: Probabilities) -> float:
     root = fair.tree.root
     return wide.to_float(fair.works[root]) - wide.to_float(fair.fails[root])
 
 
-def _polynomial(fair: Chances, last: int, *, estimate: bool) -> tuple[Array, int]:
+def _polynomial(fair: Probabilities, last: int, *, estimate: bool) -> tuple[Array, int]:
     """The top event's covariance as a polynomial in t, and the first degree that is not exact."""
     tree = fair.tree
     fixed, free = np.zeros(last + 1, WIDE), np.zeros(last + 1, WIDE)
@@ -83,9 +83,9 @@ def _polynomial(fair: Chances, last: int, *, estimate: bool) -> tuple[Array, int
         if diagram and diagram.pairs is not None:
             rows = assign_rows(diagram.pairs)
             if (shape := (int(rows.max()) + 1, last + 1))[0] * shape[1] <= _POLYNOMIAL_CELLS:
-                room, chances = np.zeros(shape, WIDE), fair.of(inputs)
+                room, probabilities = np.zeros(shape, WIDE), fair.of(inputs)
                 known[node] = sweep_polynomials(
-                    diagram.rows, diagram.pairs, rows, chances, below, room
+                    diagram.rows, diagram.pairs, rows, probabilities, below, room
                 )
                 continue
         second = np.zeros((len(inputs), 0), WIDE)
@@ -119,7 +119,7 @@ def coefficient(layers: Layers, components: Sequence[str]) -> Coefficient:
     return result
 
 
-def _coefficient(fair: Chances, leaves: Array) -> complex:
+def _coefficient(fair: Probabilities, leaves: Array) -> complex:
     tree = fair.tree
     if not len(leaves):
         return complex(wide.widened(np.array([_mean(fair)]))[0])

@@ -31,20 +31,27 @@ _TARGET = 0.005
 class Expansion:
     """First and second derivatives under equally likely states: they depend on structure alone."""
 
-    def __init__(self, diagram: BDD, chances: Array, first: Array, control: Control) -> None:
-        self.diagram, self.chances, self.first, self.control = diagram, chances, first, control
+    def __init__(self, diagram: BDD, probabilities: Array, first: Array, control: Control) -> None:
+        self.diagram, self.probabilities, self.first, self.control = (
+            diagram,
+            probabilities,
+            first,
+            control,
+        )
         rows, tested = diagram.rows, diagram.tested_inputs
-        self.output = derivatives(rows, tested, chances)[-1].copy()
+        self.output = derivatives(rows, tested, probabilities)[-1].copy()
         count = len(first)
         affordable = count <= _WIDEST and count * len(rows) <= _SECOND_ORDER_WORK
         self.second = np.zeros((count, count if affordable else 0), WIDE)
         for index in range(self.second.shape[1]):
             control.checkpoint(f"Second derivatives: {index} of {count}")
-            self.second[:, index] = second_derivatives(rows, tested, chances, first, index)
+            self.second[:, index] = second_derivatives(rows, tested, probabilities, first, index)
 
     def approximate(self, covariances: Array, *, monotone: bool) -> Approximation:
         bound, estimate = expand(self.first, self.second, covariances)
-        variances = wide.products(self.chances[:, FAILS].copy(), self.chances[:, WORKS].copy())
+        variances = wide.products(
+            self.probabilities[:, FAILS].copy(), self.probabilities[:, WORKS].copy()
+        )
         varying = variances.real > 0
         correlations = wide.narrowed(wide.quotients(covariances[varying], variances[varying]))
         if monotone and self.second.size and (correlations <= _SMALL_CORRELATION).all():
@@ -64,7 +71,7 @@ class Expansion:
             for signs in random.choice([-1.0, 1.0], (_BATCH, count)):
                 self.control.checkpoint(f"Sampling the spectrum: {samples} of at most {most}")
                 sample_remainder(
-                    diagram.rows, diagram.tested_inputs, self.chances, expansion, signs, sums
+                    diagram.rows, diagram.tested_inputs, self.probabilities, expansion, signs, sums
                 )
                 samples += 1
             rows = sampled_range(bound, sums, samples, SPREAD)

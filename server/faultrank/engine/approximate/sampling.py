@@ -1,7 +1,7 @@
 """Seeded, bit-parallel sampling of a module that has no diagram.
 
 Failures are rare, so states are drawn from a proposal that is first tuned towards the module's
-rarer outcome (the cross-entropy method), and each is weighted back to its true chance. Every input
+rarer outcome (the cross-entropy method), and each is weighted back to its true probability. Every input
 is flipped in every state, which gives all derivatives from the same draws.
 """
 
@@ -35,10 +35,10 @@ _UNSEEN = 3.0
 
 
 class Sample(NamedTuple):
-    chances: Approximation
+    probabilities: Approximation
     """P(works) and P(fails), and the Birnbaum value of each input."""
     flips: Approximation
-    """The chance that each input's flip flips the output."""
+    """The probability that each input's flip flips the output."""
     directions: Array
     """Per input, whether its failure was seen to repair (column 0) and to fail (1) the output."""
     witnesses: Witnesses
@@ -96,9 +96,11 @@ class _Tallies(NamedTuple):
 
 
 class Sampler:
-    """Draws for one circuit, tuned to one set of input chances."""
+    """Draws for one circuit, tuned to one set of input probabilities."""
 
-    def __init__(self, circuit: Circuit, chances: Array, samples: int, control: Control) -> None:
+    def __init__(
+        self, circuit: Circuit, probabilities: Array, samples: int, control: Control
+    ) -> None:
         self.circuit, self.control = circuit, control
         self.wiring = (
             np.array([threshold for threshold, _ in circuit.gates], np.int64),
@@ -106,8 +108,8 @@ class Sampler:
             np.array([x for _, operands in circuit.gates for x in operands], np.int64),
         )
         self.random = np.random.default_rng(_SEED)
-        self.log_chances = wide.logs(chances)
-        self.natural = np.exp(self.log_chances[:, FAILS])
+        self.log_probabilities = wide.logs(probabilities)
+        self.natural = np.exp(self.log_probabilities[:, FAILS])
         self.words = min(max(_CELLS_PER_BLOCK // (64 * circuit.inputs), 1), 64)
         wanted = samples * min(1.0, _CELLS_PER_SAMPLE / circuit.inputs)
         self.blocks = math.ceil(wanted / (64 * self.words))
@@ -115,14 +117,16 @@ class Sampler:
         self.rare = self._tune()
 
     def _propose(self, failing: Array) -> None:
-        """Draw from these chances, rounded to the generator's grid, from now on."""
-        possible = self.log_chances > -math.inf
+        """Draw from these probabilities, rounded to the generator's grid, from now on."""
+        possible = self.log_probabilities > -math.inf
         lowest, highest = possible[:, FAILS] * 1, _GRID - possible[:, WORKS]
         steps = np.where(possible[:, FAILS], np.round(failing * _GRID), 0)
         self.steps = np.clip(np.where(possible[:, WORKS], steps, _GRID), lowest, highest)
         self.proposal = np.stack([1 - self.steps / _GRID, self.steps / _GRID], axis=1)
         with np.errstate(divide="ignore", invalid="ignore"):
-            self.log_ratios = np.where(possible, self.log_chances - np.log(self.proposal), 0.0)
+            self.log_ratios = np.where(
+                possible, self.log_probabilities - np.log(self.proposal), 0.0
+            )
 
     def _draw(self) -> _Block:
         self.control.checkpoint(f"Sampling a module of {self.circuit.inputs:,} inputs")
@@ -139,7 +143,7 @@ class Sampler:
         return moved + float(ratios[:, WORKS].sum())
 
     def _tune(self) -> bool:
-        """Move the proposal to the inputs' chances given the rarer outcome, and return that."""
+        """Move the proposal to the inputs' probabilities given the rarer outcome, and return that."""
         share = self._draw().output.mean()
         rare = bool(share < 0.5)
         if min(share, 1 - share) > 0.1:
@@ -197,7 +201,7 @@ class Sampler:
         return found
 
     def sample(self, *, fair: bool) -> Sample:
-        witnesses = Witnesses(self.log_chances)
+        witnesses = Witnesses(self.log_probabilities)
         found = self._measure(self.blocks, witnesses if fair else None)
         signs = False, bool(found.directions[:, 0].any()), False
         rare, slopes, flips = (

@@ -1,7 +1,7 @@
 """The spectrum of a module that has no diagram, from sampled states in which each input is critical.
 
 dV/dV_j is the mean, over two correlated copies, of the product of input j's effects on them. That is
-the squared chance of a flip, times the mean over pairs of critical states of how much likelier the
+the squared probability of a flip, times the mean over pairs of critical states of how much likelier the
 correlation makes the pair. The states depend on structure alone, so they serve every later update.
 """
 
@@ -22,8 +22,8 @@ _ENTRY = np.dtype([("input", "i4"), ("rises", "?"), ("log_weight", "f8"), ("prio
 class Witnesses:
     """For each input, a priority sample (Duffield, Lund and Thorup) of its critical states."""
 
-    def __init__(self, log_chances: Array) -> None:
-        self._log_chances, self._inputs = log_chances, len(log_chances)
+    def __init__(self, log_probabilities: Array) -> None:
+        self._log_probabilities, self._inputs = log_probabilities, len(log_probabilities)
         self._kept = min(_MOST_KEPT, _BITS_KEPT // self._inputs**2)
         self._entries = np.zeros(0, _ENTRY)
         self._states = np.zeros((0, (self._inputs + 7) // 8), np.uint8)
@@ -81,8 +81,8 @@ class Witnesses:
         )
 
     def _pair_factors(self, covariances: Array) -> tuple[Array, Array]:
-        """Joint chance over the product of chances, when neither copy fails, one does, or both."""
-        works, fails = self._log_chances[:, WORKS], self._log_chances[:, FAILS]
+        """Joint probability over the product of probabilities, when neither copy fails, one does, or both."""
+        works, fails = self._log_probabilities[:, WORKS], self._log_probabilities[:, FAILS]
         products = np.stack([2 * works, works + fails, 2 * fails], axis=1)
         with np.errstate(invalid="ignore"):
             excess = np.where(

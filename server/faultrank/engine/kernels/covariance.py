@@ -1,6 +1,6 @@
 """The pair recursion: the covariance of a module's two correlated copies, and its derivatives.
 
-With m the input's chance of failing under equally likely states, V the covariance of its copies
+With m the input's probability of failing under equally likely states, V the covariance of its copies
 and d(u) the difference between a node's branches, a pair at one level has
 
     C(u, v) = (m^2 + V) C(both) + (m(1-m) - V) (C(first) + C(second))
@@ -48,9 +48,9 @@ _TRUSTED = 1e-5
 
 
 @helper
-def branch_gaps(diagram: Array, chances: Array) -> Array:
-    below = sweep_up(diagram, chances)
-    gaps = np.zeros(len(diagram), chances.dtype)
+def branch_gaps(diagram: Array, probabilities: Array) -> Array:
+    below = sweep_up(diagram, probabilities)
+    gaps = np.zeros(len(diagram), probabilities.dtype)
     for node in range(2, len(diagram)):
         difference, size = gap(below, diagram[node, LOW], diagram[node, HIGH])
         if not less(difference, scale(size, 1e-15)):
@@ -107,13 +107,17 @@ def _sweep_pairs(diagram: Array, pairs: Array, weights: Array, unsigned: bool) -
 
 @helper
 def _covariance(
-    diagram: Array, pairs: Array, tested_inputs: int, chances: Array, covariances: Array
+    diagram: Array, pairs: Array, tested_inputs: int, probabilities: Array, covariances: Array
 ) -> Array:
     """The result of `_sweep_pairs`, or no rows if cancellation has eaten its leading values."""
-    weights = np.empty((len(chances), 6), WIDE)
+    weights = np.empty((len(probabilities), 6), WIDE)
     negative = as_bool(False)
-    for index in range(len(chances)):
-        works, fails, own = chances[index, WORKS], chances[index, FAILS], covariances[index]
+    for index in range(len(probabilities)):
+        works, fails, own = (
+            probabilities[index, WORKS],
+            probabilities[index, FAILS],
+            covariances[index],
+        )
         weights[index, WORKS], weights[index, FAILS], weights[index, _COVARIANCE] = (
             works,
             fails,
@@ -132,12 +136,12 @@ def _covariance(
     if not negative:
         return result
     # Above p = 1/2 weights differ in sign, so bound the rounding error with a sweep of magnitudes.
-    for index in range(len(chances)):
+    for index in range(len(probabilities)):
         weights[index, _ONE_FAILS] = signed(weights[index, _ONE_FAILS], 1.0)
     sizes = _sweep_pairs(diagram, pairs, weights, negative)
     for index in range(len(result)):
         result[index, 1] = sizes[index, 1]
-        size = mul(sizes[index, 1], covariances[index] if index < len(chances) else 1 + 0j)
+        size = mul(sizes[index, 1], covariances[index] if index < len(probabilities) else 1 + 0j)
         if less(result[-1, 0], scale(size, _TRUSTED)):
             return result[:0]
     return result

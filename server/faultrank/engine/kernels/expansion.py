@@ -13,13 +13,13 @@ from faultrank.engine.kernels.wide import WIDE, add, div, less, mul, scale, sign
 
 @kernel
 def second_derivatives(
-    diagram: Array, tested_inputs: int, chances: Array, first: Array, index: int
+    diagram: Array, tested_inputs: int, probabilities: Array, first: Array, index: int
 ) -> Array:
     """B_jk for one k: the derivatives are linear in it, so one more sweep gives them all."""
-    rare = FAILS if less(chances[index, FAILS], chances[index, WORKS]) else WORKS
-    moved = chances.copy()
+    rare = FAILS if less(probabilities[index, FAILS], probabilities[index, WORKS]) else WORKS
+    moved = probabilities.copy()
     moved[index, rare], moved[index, 1 - rare] = 1.0, 0.0
-    step = signed(chances[index, 1 - rare], 1.0 if rare == FAILS else -1.0)
+    step = signed(probabilities[index, 1 - rare], 1.0 if rare == FAILS else -1.0)
     result = derivatives(diagram, tested_inputs, moved)
     column = np.zeros(len(first), WIDE)
     for other in range(len(first)):
@@ -54,24 +54,24 @@ def expand(first: Array, second: Array, covariances: Array) -> Array:
 def sample_remainder(
     diagram: Array,
     tested_inputs: int,
-    chances: Array,
+    probabilities: Array,
     expansion: tuple[Array, Array, Array, Array],
     signs: Array,
     sums: Array,
 ) -> None:
     """Add one sample of what the lower bound leaves out to `sums[0]`, and its square to `sums[1]`.
 
-    Each input's chance moves by plus or minus the root of its covariance. The mean square of B_j
+    Each input's probability moves by plus or minus the root of its covariance. The mean square of B_j
     is then dV/dV_j, for any covariance, and the terms of the bound are orthogonal to the rest.
     """
     output, first, second, covariances = expansion
     count = len(first)
     moves = np.empty(count, WIDE)
-    moved = chances.copy()
+    moved = probabilities.copy()
     for k in range(count):
         moves[k] = signed(sqrt(covariances[k]), signs[k])
-        moved[k, FAILS] = add(chances[k, FAILS], moves[k])
-        moved[k, WORKS] = sub(chances[k, WORKS], moves[k])
+        moved[k, FAILS] = add(probabilities[k, FAILS], moves[k])
+        moved[k, WORKS] = sub(probabilities[k, WORKS], moves[k])
     result = derivatives(diagram, tested_inputs, moved)
     rests = np.empty(count + 1, WIDE)
     side = FAILS if less(output[FAILS], output[WORKS]) else WORKS

@@ -109,8 +109,8 @@ def _disagreement(below: Array, known: Array, row: int, u: int, v: int, side: in
 
 
 @kernel
-def flips(diagram: Array, chances: Array, wanted: Array, limit: int) -> Array:
-    """For each wanted input, the chances that its failure repairs (0) and fails (1) the output.
+def flips(diagram: Array, probabilities: Array, wanted: Array, limit: int) -> Array:
+    """For each wanted input, the probabilities that its failure repairs (0) and fails (1) the output.
 
     Nothing is subtracted, so tiny values keep their digits and zeros are exact. Gives no rows if
     that takes more than `limit` pairs.
@@ -120,10 +120,10 @@ def flips(diagram: Array, chances: Array, wanted: Array, limit: int) -> Array:
         if wanted[diagram[node, INPUT]]:
             seeds[node, 0], seeds[node, 1] = diagram[node, HIGH], diagram[node, LOW]
     pairs = pair_graph(diagram, seeds, as_bool(True), limit)
-    result = np.zeros((len(chances) if len(pairs) else 0, 2), WIDE)
+    result = np.zeros((len(probabilities) if len(pairs) else 0, 2), WIDE)
     if not len(pairs):
         return result
-    below = sweep_up(diagram, chances)
+    below = sweep_up(diagram, probabilities)
     known = np.zeros((len(pairs), 2), WIDE)
     for row in range(1, len(pairs)):
         index = diagram[max(pairs[row, U], pairs[row, V]), INPUT]
@@ -131,13 +131,13 @@ def flips(diagram: Array, chances: Array, wanted: Array, limit: int) -> Array:
             u, v = _branches(diagram, pairs[row, U], pairs[row, V], as_int32(column))
             for side in range(2):
                 part = _disagreement(below, known, pairs[row, column], u, v, side)
-                known[row, side] = add(known[row, side], mul(chances[index, state], part))
+                known[row, side] = add(known[row, side], mul(probabilities[index, state], part))
     reach = np.zeros(len(below), WIDE)
     reach[len(diagram) - 1] = 1.0
     for node in range(len(diagram) - 1, 1, -1):
         index, low, high = diagram[node, INPUT], diagram[node, LOW], diagram[node, HIGH]
-        reach[low] = add(reach[low], mul(reach[node], chances[index, WORKS]))
-        reach[high] = add(reach[high], mul(reach[node], chances[index, FAILS]))
+        reach[low] = add(reach[low], mul(reach[node], probabilities[index, WORKS]))
+        reach[high] = add(reach[high], mul(reach[node], probabilities[index, FAILS]))
         if wanted[index]:
             for side in range(2):
                 part = _disagreement(below, known, seeds[node, 2], high, low, side)

@@ -46,16 +46,16 @@ def assign_rows(pairs: Array) -> Array:
 
 @kernel
 def sweep_polynomials(
-    diagram: Array, pairs: Array, rows: Array, chances: Array, inputs: Array, value: Array
+    diagram: Array, pairs: Array, rows: Array, probabilities: Array, inputs: Array, value: Array
 ) -> Array:
     """The module's polynomial, given its inputs'. `value` is zeroed room for the working rows."""
     length = inputs.shape[1]
-    gaps = branch_gaps(diagram, chances)
+    gaps = branch_gaps(diagram, probabilities)
     bend = np.empty(length, WIDE)
     for pair in range(1, len(pairs)):
         u, v, row = pairs[pair, U], pairs[pair, V], rows[pair]
         index = diagram[u, INPUT]
-        fails, works = chances[index, FAILS], chances[index, WORKS]
+        fails, works = probabilities[index, FAILS], probabilities[index, WORKS]
         both, neither = rows[pairs[pair, BOTH]], rows[pairs[pair, NEITHER]]
         if index != diagram[v, INPUT]:
             for k in range(length):

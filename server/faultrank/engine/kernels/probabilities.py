@@ -14,10 +14,13 @@ _ROUGH = 1e-5
 
 @helper
 def gather(fails: Array, works: Array, inputs: Array) -> Array:
-    chances = np.empty((len(inputs), 2), WIDE)
+    probabilities = np.empty((len(inputs), 2), WIDE)
     for index in range(len(inputs)):
-        chances[index, WORKS], chances[index, FAILS] = works[inputs[index]], fails[inputs[index]]
-    return chances
+        probabilities[index, WORKS], probabilities[index, FAILS] = (
+            works[inputs[index]],
+            fails[inputs[index]],
+        )
+    return probabilities
 
 
 @kernel
@@ -47,8 +50,8 @@ def sweep_modules(
             return position
         diagram = rows_at(record.diagram, record.diagram_rows, 4)
         inputs = children(nodes, node)
-        chances = gather(fails, works, inputs)
-        result = derivatives(diagram, as_int(record.tested_inputs), chances)
+        probabilities = gather(fails, works, inputs)
+        result = derivatives(diagram, as_int(record.tested_inputs), probabilities)
         fails[node], works[node] = result[-1, FAILS], result[-1, WORKS]
         spoiled = 0
         for index in range(len(inputs)):
@@ -58,14 +61,14 @@ def sweep_modules(
             slopes[child] = add(slope, noise) if rough[child] else slope
             spoiled += rough[child]
         if spoiled and refining_pairs:
-            _refine(diagram, chances, inputs, result, slopes, rough, refining_pairs)
+            _refine(diagram, probabilities, inputs, result, slopes, rough, refining_pairs)
     return len(order)
 
 
 @helper
 def _refine(
     diagram: Array,
-    chances: Array,
+    probabilities: Array,
     inputs: Array,
     result: Array,
     slopes: Array,
@@ -75,7 +78,7 @@ def _refine(
     wanted = np.empty(len(inputs), np.bool_)
     for index in range(len(inputs)):
         wanted[index] = rough[inputs[index]]
-    exact = flips(diagram, chances, wanted, limit)
+    exact = flips(diagram, probabilities, wanted, limit)
     for index in range(len(inputs)):
         if wanted[index]:
             slope, size = result[index, 0], result[index, 1]

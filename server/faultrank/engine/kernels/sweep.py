@@ -1,7 +1,7 @@
 """Sweeps over one flattened diagram.
 
 A diagram's rows are (level, low, high, input), deepest level first: rows 0 and 1 are false and true,
-and the last row is the root. `chances[j]` holds P(input j works) and P(input j fails).
+and the last row is the root. `probabilities[j]` holds P(input j works) and P(input j fails).
 """
 
 import numpy as np
@@ -30,15 +30,15 @@ SMALL_DIAGRAM = 32
 
 
 @helper
-def sweep_up(diagram: Array, chances: Array) -> Array:
-    """Each node's chances of being false and true; neither is had by subtraction."""
-    result = np.empty((max(len(diagram), 2), 2), chances.dtype)
+def sweep_up(diagram: Array, probabilities: Array) -> Array:
+    """Each node's probabilities of being false and true; neither is had by subtraction."""
+    result = np.empty((max(len(diagram), 2), 2), probabilities.dtype)
     result[0, WORKS] = result[1, FAILS] = 1.0
     result[0, FAILS] = result[1, WORKS] = 0.0
     for node in range(2, len(diagram)):
         low, high = as_index(diagram[node, LOW]), as_index(diagram[node, HIGH])
         index = as_index(diagram[node, INPUT])
-        works, fails = chances[index, WORKS], chances[index, FAILS]
+        works, fails = probabilities[index, WORKS], probabilities[index, FAILS]
         result[node, WORKS] = add(mul(works, result[low, WORKS]), mul(fails, result[high, WORKS]))
         result[node, FAILS] = add(mul(works, result[low, FAILS]), mul(fails, result[high, FAILS]))
     return result
@@ -54,10 +54,10 @@ def gap(below: Array, low: int, high: int) -> tuple[Number, Number]:
 
 
 @helper
-def _sweep_both_ways(diagram: Array, chances: Array) -> Array:
-    below = sweep_up(diagram, chances)
-    reach = np.zeros(len(below), chances.dtype)
-    result = np.zeros((len(chances) + 1, 2), chances.dtype)
+def _sweep_both_ways(diagram: Array, probabilities: Array) -> Array:
+    below = sweep_up(diagram, probabilities)
+    reach = np.zeros(len(below), probabilities.dtype)
+    result = np.zeros((len(probabilities) + 1, 2), probabilities.dtype)
     root = len(diagram) - 1
     reach[root] = 1.0
     result[-1, WORKS], result[-1, FAILS] = below[root, WORKS], below[root, FAILS]
@@ -67,8 +67,8 @@ def _sweep_both_ways(diagram: Array, chances: Array) -> Array:
         difference, size = gap(below, low, high)
         result[index, 0] = add(result[index, 0], mul(here, difference))
         result[index, 1] = add(result[index, 1], mul(here, size))
-        reach[low] = add(reach[low], mul(here, chances[index, WORKS]))
-        reach[high] = add(reach[high], mul(here, chances[index, FAILS]))
+        reach[low] = add(reach[low], mul(here, probabilities[index, WORKS]))
+        reach[high] = add(reach[high], mul(here, probabilities[index, FAILS]))
     return result
 
 
@@ -96,16 +96,16 @@ def as_wide_if_safe(result: Array, tested_inputs: int) -> Array:
 
 
 @kernel
-def derivatives(diagram: Array, tested_inputs: int, chances: Array) -> Array:
+def derivatives(diagram: Array, tested_inputs: int, probabilities: Array) -> Array:
     """Per input, dP(true)/dP(input) and the size of what was subtracted to get it.
 
-    One more row holds the chances of the output.
+    One more row holds the probabilities of the output.
     """
     if len(diagram) > SMALL_DIAGRAM:
-        quick = as_wide_if_safe(_sweep_both_ways(diagram, as_doubles(chances)), tested_inputs)
+        quick = as_wide_if_safe(_sweep_both_ways(diagram, as_doubles(probabilities)), tested_inputs)
         if len(quick):
             return quick
-    return _sweep_both_ways(diagram, chances)
+    return _sweep_both_ways(diagram, probabilities)
 
 
 @helper
@@ -114,14 +114,14 @@ def denoised(difference: complex, size: complex) -> complex:
 
 
 @kernel
-def conditionals(diagram: Array, order: Array, chances: Array) -> Array:
+def conditionals(diagram: Array, order: Array, probabilities: Array) -> Array:
     """`result[j, a, b]` is P(output is b | input j is a), by sums alone.
 
     An edge that skips levels counts for every input in between. Such ranges go into a disjoint
     sparse table, because a running difference would cancel.
     """
     levels = len(order)
-    below = sweep_up(diagram, chances)
+    below = sweep_up(diagram, probabilities)
     result = np.zeros((levels, 2, 2), WIDE)
     tiers = 1
     while 1 << (tiers - 1) < levels:
@@ -135,7 +135,7 @@ def conditionals(diagram: Array, order: Array, chances: Array) -> Array:
         index = diagram[node, INPUT]
         for state in range(2):
             child = as_int(diagram[node, LOW + state])
-            flow = mul(reach[node], chances[index, state])
+            flow = mul(reach[node], probabilities[index, state])
             reach[child] = add(reach[child], flow)
             stop = min(diagram[child, LEVEL], levels)
             _add_range(skipped, diagram[node, LEVEL] + 1, stop, flow, below, child)
@@ -172,13 +172,13 @@ def _add_range(table: Array, start: int, stop: int, flow: complex, below: Array,
 
 
 @kernel
-def mixed_derivative(diagram: Array, order: Array, chances: Array, chosen: Array) -> complex:
+def mixed_derivative(diagram: Array, order: Array, probabilities: Array, chosen: Array) -> complex:
     """The derivative of P(true) by all the `chosen` inputs at once."""
     levels = len(order)
     chosen_from = np.zeros(levels + 1, np.int64)
     for level in range(levels - 1, -1, -1):
         chosen_from[level] = chosen_from[level + 1] + chosen[order[level]]
-    below = sweep_up(diagram, chances)
+    below = sweep_up(diagram, probabilities)
     value = np.zeros(len(below), WIDE)
     for node in range(2, len(diagram)):
         index, low, high = diagram[node, INPUT], diagram[node, LOW], diagram[node, HIGH]
@@ -187,7 +187,7 @@ def mixed_derivative(diagram: Array, order: Array, chances: Array, chosen: Array
         if_works = value[low] if chosen_from[min(diagram[low, LEVEL], levels)] == wanted else 0j
         if_fails = value[high] if chosen_from[min(diagram[high, LEVEL], levels)] == wanted else 0j
         if not chosen[index]:
-            works, fails = chances[index, WORKS], chances[index, FAILS]
+            works, fails = probabilities[index, WORKS], probabilities[index, FAILS]
             value[node] = add(mul(works, if_works), mul(fails, if_fails))
         elif wanted:
             value[node] = denoised(sub(if_fails, if_works), if_fails)

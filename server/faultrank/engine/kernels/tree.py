@@ -26,7 +26,7 @@ NODE = np.dtype(
         ("pair_rows", "i4"),
         ("tested_inputs", "i4"),
         ("waiting", "i4"),  # Scratch for `stale_order`; 0 between calls.
-        # A component's chances, with an observed state already applied, and its name.
+        # A component's probabilities, with an observed state already applied, and its name.
         ("fails", "f8"),
         ("works", "f8"),
         ("name_start", "i8"),

@@ -13,7 +13,7 @@ from faultrank.engine.kernels.probabilities import rough_modules
 from faultrank.engine.kernels.wide import WIDE
 from faultrank.engine.layers.base import Layer
 from faultrank.engine.layers.precise_pairs import precise_covariance
-from faultrank.engine.layers.probabilities import Chances
+from faultrank.engine.layers.probabilities import Probabilities
 
 _PAIRS_FOR_SMALL_VALUES, _PAIRS_FOR_LEADING_VALUES = 50_000, 200_000
 """How large a module is redone in decimals when cancellation has spoiled these."""
@@ -22,7 +22,7 @@ _PAIRS_FOR_SMALL_VALUES, _PAIRS_FOR_LEADING_VALUES = 50_000, 200_000
 class Covariances(Layer):
     COLUMNS = (WIDE, WIDE, WIDE, WIDE, np.bool_)
 
-    def __init__(self, fair: Chances) -> None:
+    def __init__(self, fair: Probabilities) -> None:
         super().__init__(fair.tree, follows_probabilities=True)
         self.fair = fair
 
@@ -74,14 +74,14 @@ class Covariances(Layer):
         self.columns[4][inputs] = False
         if diagram is None or diagram.pairs is None or len(diagram.pairs) > most_pairs:
             return False
-        chances, own = self.fair.of(inputs), self.values[inputs]
-        exact = precise_covariance(diagram.rows, diagram.pairs, chances, own)
+        probabilities, own = self.fair.of(inputs), self.values[inputs]
+        exact = precise_covariance(diagram.rows, diagram.pairs, probabilities, own)
         self.values[module], self.slopes[inputs] = exact[-1], exact[:-1]
         return True
 
     def _approximate(self, module: int, diagram: BDD | None) -> None:
         inputs = self.tree.inputs(module)
-        chances, own = self.fair.of(inputs), self.values[inputs]
+        probabilities, own = self.fair.of(inputs), self.values[inputs]
         shape = self.tree.shapes[module]
 
         def approximate() -> Approximation:
@@ -92,20 +92,20 @@ class Covariances(Layer):
                 own, monotone=shape.is_unate
             )
 
-        key = chances.tobytes(), own.tobytes()
+        key = probabilities.tobytes(), own.tobytes()
         found = self.approximations[module] = shape.remembered("covariance", key, approximate)
         self.values[module] = found.value[self.corner.value]
         self.slopes[inputs] = found.slopes[self.corner.slopes]
 
 
-def expansion_of(fair: Chances, module: int, diagram: BDD) -> Expansion:
+def expansion_of(fair: Probabilities, module: int, diagram: BDD) -> Expansion:
     tree = fair.tree
     inputs = tree.inputs(module)
-    chances = fair.of(inputs)
+    probabilities = fair.of(inputs)
     expansion = tree.shapes[module].remembered(
         "expansion",
-        chances.tobytes(),
-        lambda: Expansion(diagram, chances, fair.slopes[inputs], tree.cache.control),
+        probabilities.tobytes(),
+        lambda: Expansion(diagram, probabilities, fair.slopes[inputs], tree.cache.control),
     )
     expansion.diagram = diagram  # It may have been sifted since.
     return expansion

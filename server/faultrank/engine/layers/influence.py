@@ -11,7 +11,7 @@ from faultrank.engine.kernels.sweep import INPUT
 from faultrank.engine.kernels.tree import LEAF
 from faultrank.engine.kernels.wide import WIDE
 from faultrank.engine.layers.base import Layer
-from faultrank.engine.layers.probabilities import Chances
+from faultrank.engine.layers.probabilities import Probabilities
 from faultrank.engine.structure import circuit
 
 
@@ -27,7 +27,7 @@ class Effect(IntFlag):
 class Influences(Layer):
     COLUMNS = (WIDE, WIDE, np.uint8)
 
-    def __init__(self, fair: Chances) -> None:
+    def __init__(self, fair: Probabilities) -> None:
         super().__init__(fair.tree, follows_probabilities=False)
         self.fair = fair
 

@@ -15,12 +15,14 @@ _NOISE = Decimal("1e-105")
 _ZERO = Decimal(0)
 
 
-def precise_covariance(diagram: Array, pairs: Array, chances: Array, covariances: Array) -> Array:
+def precise_covariance(
+    diagram: Array, pairs: Array, probabilities: Array, covariances: Array
+) -> Array:
     """dV/dV_j for each input and then V, as wide numbers."""
     with localcontext(_CONTEXT):
         own = [_decimal(value) for value in covariances.tolist()]
         sides = []
-        for works, fails in ([_decimal(side) for side in row] for row in chances.tolist()):
+        for works, fails in ([_decimal(side) for side in row] for row in probabilities.tolist()):
             sides.append((works, 1 - works) if works < fails else (1 - fails, fails))
         nodes = diagram.tolist()
         means, gaps = [(Decimal(1), _ZERO), (_ZERO, Decimal(1))], [_ZERO, _ZERO]

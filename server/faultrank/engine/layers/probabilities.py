@@ -18,7 +18,7 @@ REFINING_PAIRS = 1_000_000
 """How far to go for a derivative that cancellation has spoiled."""
 
 
-class Chances(Layer):
+class Probabilities(Layer):
     """Under the components' own probabilities, or if `fair`, with all states equally likely."""
 
     COLUMNS = (WIDE, WIDE, WIDE, np.bool_)
@@ -41,10 +41,10 @@ class Chances(Layer):
         return self.columns[2]
 
     def of(self, inputs: Array) -> Array:
-        """The nodes' chances, as the sweeps take them."""
-        chances = np.empty((len(inputs), 2), WIDE)
-        chances[:, WORKS], chances[:, FAILS] = self.works[inputs], self.fails[inputs]
-        return chances
+        """The nodes' probabilities, as the sweeps take them."""
+        probabilities = np.empty((len(inputs), 2), WIDE)
+        probabilities[:, WORKS], probabilities[:, FAILS] = self.works[inputs], self.fails[inputs]
+        return probabilities
 
     def _update(self, order: Array) -> None:
         # Probabilities change often, so their slopes are refined only once they are to be shown.
@@ -75,16 +75,18 @@ class Chances(Layer):
 
     def sample(self, module: int) -> Sample:
         shape, cache = self.tree.shapes[module], self.tree.cache
-        chances = self.of(self.tree.inputs(module))
+        probabilities = self.of(self.tree.inputs(module))
 
         def draw() -> Sample:
-            sampler = Sampler(shape.circuit, chances, cache.budget.samples, cache.control)
+            sampler = Sampler(shape.circuit, probabilities, cache.budget.samples, cache.control)
             return sampler.sample(fair=self.fair)
 
-        return shape.remembered("fair sample" if self.fair else "sample", chances.tobytes(), draw)
+        return shape.remembered(
+            "fair sample" if self.fair else "sample", probabilities.tobytes(), draw
+        )
 
     def _approximate(self, module: int) -> None:
-        sampled = self.approximations[module] = self.sample(module).chances
+        sampled = self.approximations[module] = self.sample(module).probabilities
         inputs = self.tree.inputs(module)
         self.works[module], self.fails[module] = sampled.value[self.corner.value]
         self.slopes[inputs] = sampled.slopes[self.corner.slopes]
@@ -96,28 +98,33 @@ class Conditionals(Layer):
 
     COLUMNS = (np.dtype((WIDE, (2, 2))),)
 
-    def __init__(self, chances: Chances) -> None:
-        super().__init__(chances.tree, follows_probabilities=True)
-        self.chances = chances
+    def __init__(self, probabilities: Probabilities) -> None:
+        super().__init__(probabilities.tree, follows_probabilities=True)
+        self.probabilities = probabilities
 
     @property
     def given(self) -> Array:
         return self.columns[0]
 
     def _update(self, order: Array) -> None:
-        tree, chances = self.tree, self.chances.settle()
+        tree, probabilities = self.tree, self.probabilities.settle()
         for module in order[tree.nodes["inputs"][order] > 0].tolist():
             inputs = tree.inputs(module)
-            if module in chances.approximations:
-                self.approximations[module] = chances.approximations[module]
-                self.given[inputs] = _from_slopes(chances, module, inputs)
+            if module in probabilities.approximations:
+                self.approximations[module] = probabilities.approximations[module]
+                self.given[inputs] = _from_slopes(probabilities, module, inputs)
             elif diagram := tree.diagram(module):
-                self.given[inputs] = conditionals(diagram.rows, diagram.order, chances.of(inputs))
+                self.given[inputs] = conditionals(
+                    diagram.rows, diagram.order, probabilities.of(inputs)
+                )
 
 
-def _from_slopes(chances: Chances, module: int, inputs: Array) -> Array:
+def _from_slopes(probabilities: Probabilities, module: int, inputs: Array) -> Array:
     """By subtraction, which is harmless beside the error of sampling."""
-    fails, works = wide.to_float(chances.fails[module]), wide.to_float(chances.works[module])
-    own = wide.narrowed(chances.of(inputs))
-    shifts = wide.narrowed(chances.slopes[inputs])[:, None] * own[:, ::-1] * [-1.0, 1.0]
+    fails, works = (
+        wide.to_float(probabilities.fails[module]),
+        wide.to_float(probabilities.works[module]),
+    )
+    own = wide.narrowed(probabilities.of(inputs))
+    shifts = wide.narrowed(probabilities.slopes[inputs])[:, None] * own[:, ::-1] * [-1.0, 1.0]
     return wide.widened(np.clip(np.stack([works - shifts, fails + shifts], axis=2), 0.0, 1.0))

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 
 from faultrank.engine.approximation import Corner
 from faultrank.engine.kernels import wide
-from faultrank.engine.layers.probabilities import Chances
+from faultrank.engine.layers.probabilities import Probabilities
 
 
 class Probe:
     """Good for one query: it must not outlive a change to the tree."""
 
-    def __init__(self, actual: Chances) -> None:
+    def __init__(self, actual: Probabilities) -> None:
         self._tree, self._layer = actual.tree, actual.settle().at(Corner())
         self._known: dict[frozenset[tuple[int, bool]], float] = {}
 

@@ -5,7 +5,7 @@ from functools import cached_property
 from faultrank.engine.approximation import Corner
 from faultrank.engine.layers.covariances import Covariances
 from faultrank.engine.layers.influence import Influences
-from faultrank.engine.layers.probabilities import Chances, Conditionals
+from faultrank.engine.layers.probabilities import Conditionals, Probabilities
 from faultrank.engine.structure.module_tree import ModuleTree
 
 
@@ -14,12 +14,12 @@ class Layers:
         self.tree = tree
 
     @cached_property
-    def actual(self) -> Chances:
-        return Chances(self.tree, fair=False)
+    def actual(self) -> Probabilities:
+        return Probabilities(self.tree, fair=False)
 
     @cached_property
-    def fair(self) -> Chances:
-        return Chances(self.tree, fair=True)
+    def fair(self) -> Probabilities:
+        return Probabilities(self.tree, fair=True)
 
     @cached_property
     def conditionals(self) -> Conditionals:
@@ -42,17 +42,17 @@ class CornerLayers(Layers):
         self._middle, self._corner = middle, corner
 
     @cached_property
-    def actual(self) -> Chances:
+    def actual(self) -> Probabilities:
         return self._middle.actual.settle().at(self._corner)
 
     @cached_property
-    def fair(self) -> Chances:
+    def fair(self) -> Probabilities:
         return self._middle.fair.settle().at(self._corner)
 
     @cached_property
     def conditionals(self) -> Conditionals:
         layer = self._middle.conditionals.settle().at(self._corner)
-        layer.chances = self.actual
+        layer.probabilities = self.actual
         return layer
 
     @cached_property

@@ -11,7 +11,7 @@ from faultrank.engine.kernels.shortlist import LEAST, MOST, OFFSET, rebound, sho
 from faultrank.engine.kernels.tree import LEAF
 from faultrank.engine.kernels.wide import WIDE
 from faultrank.engine.layers.base import Layer
-from faultrank.engine.layers.probabilities import Chances
+from faultrank.engine.layers.probabilities import Probabilities
 from faultrank.engine.structure.module_tree import ModuleTree
 
 UNWEIGHTED = np.zeros(0, WIDE)
@@ -47,11 +47,11 @@ class Shortlist(Layer):
     COLUMNS = (np.dtype((np.float64, (3,))),)
 
     def __init__(
-        self, chances: Chances, terms: Callable[[Array, Array], tuple[object, object]]
+        self, probabilities: Probabilities, terms: Callable[[Array, Array], tuple[object, object]]
     ) -> None:
         """`terms` gives a and w from P(fails) and P(works), for a measure that rises with a U + w B."""
-        super().__init__(chances.tree, follows_probabilities=True)
-        self._chances, self._terms = chances, terms
+        super().__init__(probabilities.tree, follows_probabilities=True)
+        self._probabilities, self._terms = probabilities, terms
 
     def _update(self, order: Array) -> None:
         nodes, bounds = self.tree.nodes, self.columns[0]
@@ -60,15 +60,21 @@ class Shortlist(Layer):
             nodes["fails"][leaves], nodes["works"][leaves]
         )
         bounds[leaves, MOST] = bounds[leaves, LEAST] = weights
-        rebound(nodes, bounds, self._chances.settle().slopes, order)
+        rebound(nodes, bounds, self._probabilities.settle().slopes, order)
 
     def search(self, count: int, longest: int) -> Array:
-        tree, chances = self.tree, self._chances.settle()
-        top = wide.to_float(chances.fails[tree.root])
+        tree, probabilities = self.tree, self._probabilities.settle()
+        top = wide.to_float(probabilities.fails[tree.root])
         if top < wide.SAFE_DOUBLE:
             return np.zeros(0, np.int64)
         return shortlist(
-            tree.nodes, self.settle().columns[0], chances.slopes, tree.root, top, count, longest
+            tree.nodes,
+            self.settle().columns[0],
+            probabilities.slopes,
+            tree.root,
+            top,
+            count,
+            longest,
         )
 
     def candidates(self, count: int) -> Array:

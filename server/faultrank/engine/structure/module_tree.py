@@ -70,7 +70,7 @@ class ModuleTree:
             self._released.append(shape)
 
     def commit(self) -> list[str]:
-        """Write the edits so far into the arrays. Returns the new leaves, which need chances."""
+        """Write the edits so far into the arrays. Returns the new leaves, which need probabilities."""
         if self._slots > len(self.nodes):
             nodes = np.zeros(self._slots + self._slots // 4 + 16, NODE)
             nodes["inputs"], nodes["parent"] = VACANT, NONE
@@ -145,7 +145,7 @@ class ModuleTree:
                     if diagram.pairs is None:  # A spectrum that was estimated may now be exact.
                         self.touch(self._users[shape])
 
-    def set_chance(self, node: int, fails: float, works: float, observed: bool) -> None:
+    def set_probability(self, node: int, fails: float, works: float, observed: bool) -> None:
         self._fails[node], self._works[node] = fails, works
         if observed or self._observed[node]:
             self._observed[node] = observed

@@ -43,25 +43,25 @@ class Regions:
         """The region in which each event is an inner gate or an input."""
         self._old_levels: dict[str, int] = {}
         self._plant(ROOT, self.tree.root)
-        self._set_chances(self.tree.commit())
+        self._set_probabilities(self.tree.commit())
 
     def advance(self, model: Model, delta: Delta) -> None:
         """Follow the model to a revision that differs as `delta` says."""
         if delta.structure:
             self._restructure(self._gates.advance(model, delta.structure))
-            self._set_chances(self.tree.commit())
+            self._set_probabilities(self.tree.commit())
         self._gates.model = model
-        self._set_chances(delta.chances)
+        self._set_probabilities(delta.chances)
 
-    def _set_chances(self, names: Iterable[str]) -> None:
+    def _set_probabilities(self, names: Iterable[str]) -> None:
         model, tree = self._gates.model, self.tree
         for name in names:
             if (node := tree.leaves.get(name)) is not None:
                 state = model.components[name].state
                 if state is State.UNKNOWN:
-                    tree.set_chance(node, *model.chance(name), False)
+                    tree.set_probability(node, *model.chance(name), False)
                 else:
-                    tree.set_chance(node, state is State.FAILED, state is State.WORKING, True)
+                    tree.set_probability(node, state is State.FAILED, state is State.WORKING, True)
 
     def _restructure(self, changed: Iterable[str]) -> None:
         opened: dict[_Region, None] = {}
