@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 CORPUS ?= $(FAULTRANK_CORPUS)
-KERNELS := $(wildcard server/faultrank/engine/kernels/*.py)
+KERNELS := $(shell find server/faultrank/engine/kernels -name "*.py")
 
 .PHONY: install demo cluster test lint generate dashboard check-dashboard bench crash-test soak
 
@@ -14,7 +14,7 @@ install: .venv/.installed .venv/.compiled
 
 # numba's cache does not notice a change to a kernel in another file, so any change clears it.
 .venv/.compiled: .venv/.installed $(KERNELS)
-	rm -f server/faultrank/engine/kernels/__pycache__/*.nb[ci]
+	find server/faultrank/engine/kernels -name "*.nb[ci]" -delete
 	$(BIN)/faultrank compile
 	touch $@
 

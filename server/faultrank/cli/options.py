@@ -3,7 +3,7 @@
 import dataclasses
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, get_origin
@@ -165,6 +165,12 @@ class Effort:
     spectral_pairs: Annotated[
         int, _option("Budget", "Node pairs for an exact spectrum; past it, estimate.", min=1)
     ] = _BUDGET.spectral_pairs
+    bracket_width: Annotated[
+        float,
+        _option(
+            "Budget", "The widest bracket, over its estimate; past it, build or sample.", min=0
+        ),
+    ] = _BUDGET.bracket_width
     samples: Annotated[
         int, _option("Budget", "States drawn for a module that is sampled.", min=1000)
     ] = _BUDGET.samples
@@ -174,13 +180,7 @@ class Effort:
     ] = _BUDGET.markov_states
 
     def budget(self) -> Budget:
-        return Budget(
-            self.diagram_nodes,
-            self.build_seconds,
-            self.spectral_pairs,
-            self.samples,
-            self.markov_states,
-        )
+        return Budget(**{entry.name: getattr(self, entry.name) for entry in fields(Budget)})
 
 
 @dataclass

@@ -1,7 +1,7 @@
 """How a figure was obtained, and what is known of its error."""
 
 from enum import IntEnum, StrEnum
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 if TYPE_CHECKING:  # Commands that only talk to a server never load the kernels.
     from faultrank.engine.kernels.compiling import Array
@@ -43,6 +43,10 @@ class Approximation(NamedTuple):
     value: "Array"
     slopes: "Array"
     bounded_above: bool = True
+
+
+BRACKETED = Approximation(Method.ESTIMATED, cast("Array", None), cast("Array", None))
+"""Stands for a bracketed module, whose figures are too many to list and are kept elsewhere."""
 
 
 def weakest(*methods: Method) -> Method:

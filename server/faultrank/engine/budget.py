@@ -20,6 +20,8 @@ class Budget:
     """Time to build a diagram; past this the module is sampled."""
     spectral_pairs: int = 4_000_000
     """Pairs of nodes for an exact spectrum; past this it is estimated or sampled."""
+    bracket_width: float = 0.5
+    """The widest bracket, relative to its estimate, that may stand in for a diagram; 0 for none."""
     samples: int = 500_000
     """Random states drawn for a module that has no diagram."""
     markov_states: int = 200_000

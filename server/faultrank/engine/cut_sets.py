@@ -5,18 +5,14 @@ A cut set is a minimal set of components whose failure, while all others work, g
 
 import heapq
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import count
 from typing import Any
 
-import numpy as np
-
-from faultrank.engine.diagrams.zdd import EMPTY_SET, Family, Node, Table
-from faultrank.engine.kernels import wide
-from faultrank.engine.kernels.compiling import Array
-from faultrank.engine.kernels.tree import stale_order
+from faultrank.engine.approximate.brackets.cut_sets import LeadingSets
+from faultrank.engine.diagrams.zdd import EMPTY_SET, Family, Table
 from faultrank.engine.structure.module_tree import ModuleTree
-from faultrank.model.errors import Reason, refusal
+from faultrank.model.errors import Reason, Refusal, refusal
 
 _WORTH_SIFTING = 2_000
 
@@ -25,45 +21,87 @@ _Pending = tuple[int, int, Any] | None
 
 
 class CutSets:
-    """With `fix_states`, known states are part of the structure; otherwise probabilities of 0 and 1."""
+    """With `fix_states`, known states are part of the structure; otherwise probabilities of 0 and 1.
 
-    def __init__(self, tree: ModuleTree, *, fix_states: bool) -> None:
+    Of a bracketed module only the `wanted` likeliest sets are found, and the single points.
+    """
+
+    def __init__(self, tree: ModuleTree, *, fix_states: bool, wanted: int = 0) -> None:
         self._tree = tree
-        self._families: dict[int, Family] = {}
-        self._inputs: dict[int, list[int]] = {}
+        self._wanted = max(wanted, 1)  # A module with no set at all would count as fixed.
+        self.families: dict[int, Family] = {}
+        """Each module after those below it."""
+        self.inputs: dict[int, list[int]] = {}
+        self.is_complete = True
+        """Whether all cut sets are known, so that `count` is more than a lower bound."""
         self._probabilities: list[float] = tree.nodes["fails"].tolist()
-        fixed = {
+        self.fixed = {
             leaf: fix_states and bool(tree.nodes["observed"][leaf]) for leaf in tree.leaf_names
         }
-        resting = {leaf: fixed[leaf] and self._probabilities[leaf] == 1 for leaf in tree.leaf_names}
-        for module in stale_order(tree.nodes, np.array(list(tree.shapes))).tolist():
-            inputs = self._inputs[module] = tree.inputs(module).tolist()
-            key = tuple(resting[child] for child in inputs), tuple(fixed[child] for child in inputs)
-            family = self._families[module] = self._family(module, key)
-            resting[module], fixed[module] = family.at_rest, not family.root
-        self.already_failed = resting[tree.root]
+        self.resting = {
+            leaf: self.fixed[leaf] and self._probabilities[leaf] == 1 for leaf in tree.leaf_names
+        }
+        """Whether each node has occurred while all components that are not fixed work."""
+        self.least = {leaf: _cost(self._probabilities[leaf]) for leaf in tree.leaf_names}
+        """The least -log(probability) of a set under each node of the tree."""
+        self._least_within: dict[int, list[float]] = {}
+        """The same for each node of each family."""
+        for module in tree.modules():
+            self.inputs[module] = tree.inputs(module).tolist()
+            find = self._leading_family if module in tree.brackets else self._family
+            self._add(module, find(module))
+        self.already_failed = self.resting[tree.root]
 
-    def _table(self, *, zero_suppressed: bool) -> Table:
+    def _add(self, module: int, family: Family) -> None:
+        self.families[module] = family
+        self.resting[module] = family.at_rest
+        self.fixed[module] = not family.root
+        below = self._least_within[module] = [math.inf, 0.0]
+        for level, low, high in family.nodes[2:]:
+            below.append(min(below[low], self.least[self._child(module, level)] + below[high]))
+        self.least[module] = below[family.root]
+
+    def _family(self, module: int) -> Family:
         cache = self._tree.cache
-        return Table(cache.control, cache.budget.diagram_nodes, zero_suppressed=zero_suppressed)
-
-    def _family(self, module: int, key: tuple[tuple[bool, ...], tuple[bool, ...]]) -> Family:
         shape = self._tree.shapes[module]
+        resting = tuple(self.resting[child] for child in self.inputs[module])
+        fixed = tuple(self.fixed[child] for child in self.inputs[module])
 
         def find() -> Family:
-            if (diagram := self._tree.cache.small_diagram(shape, _WORTH_SIFTING)) is None:
-                message = "cut sets need a diagram of every module, and one does not fit the budget (diagram_nodes)"
-                raise refusal(Reason.LIMIT_EXCEEDED, message, "diagram_nodes")
-            return Family(diagram, *key, self._table(zero_suppressed=True))
+            if (diagram := cache.small_diagram(shape, _WORTH_SIFTING)) is None:
+                raise needs_a_diagram("cut sets need")
+            table = Table(cache.control, cache.budget.diagram_nodes, zero_suppressed=True)
+            return Family.of_diagram(diagram, resting, fixed, table)
 
-        return shape.remembered("cut sets", key, find)
+        return shape.remembered("cut sets", (resting, fixed), find)
+
+    def search(self, module: int, cost_of: Callable[[int], float]) -> LeadingSets:
+        """For a bracketed module, with this cost for each input that can fail."""
+        bracketed = self._tree.brackets[module]
+        nodes = dict(zip(bracketed.slots.tolist(), self.inputs[module], strict=True))
+        costs = {
+            slot: math.inf if self.fixed[node] else cost_of(node) for slot, node in nodes.items()
+        }
+        failed = {slot for slot, node in nodes.items() if self.resting[node]}
+        return LeadingSets(bracketed.bracket, costs, failed, self._tree.cache.control)
+
+    def _leading_family(self, module: int) -> Family:
+        inputs = self.inputs[module]
+        likeliest = self.search(module, self.least.__getitem__)
+        if likeliest.is_failed and any(self.resting[n] and not self.fixed[n] for n in inputs):
+            raise needs_a_diagram("cut sets that repair a module need")
+        found = [*likeliest.at_least(self._wanted), *self.search(module, lambda _: 1.0).up_to(1.5)]
+        self.is_complete &= likeliest.is_complete
+        index = {slot: at for at, slot in enumerate(self._tree.brackets[module].slots.tolist())}
+        sets = dict.fromkeys(tuple(index[slot] for slot in slots) for _, slots in found)
+        return Family.of_sets(sets, len(inputs), at_rest=likeliest.is_failed)
 
     def _child(self, module: int, level: int) -> int:
-        return self._inputs[module][self._families[module].order[level]]
+        return self.inputs[module][self.families[module].order[level]]
 
     def count(self) -> int:
         counts = dict.fromkeys(self._tree.leaf_names, 1)
-        for module, family in self._families.items():
+        for module, family in self.families.items():
             below = [0, 1]
             for level, low, high in family.nodes[2:]:
                 below.append(below[low] + counts[self._child(module, level)] * below[high])
@@ -73,26 +111,11 @@ class CutSets:
     def single_points(self) -> list[str]:
         found, stack = [], [] if self.already_failed else [self._tree.root]
         while stack:
-            if (node := stack.pop()) in self._families:
-                stack += (self._inputs[node][index] for index in self._families[node].singles())
+            if (node := stack.pop()) in self.families:
+                stack += (self.inputs[node][index] for index in self.families[node].singles())
             else:
                 found.append(self._tree.leaf_names[node])
         return sorted(found)
-
-    def _costs(self) -> tuple[dict[int, float], dict[int, list[float]]]:
-        """The least -log(probability) of a set: for each node of the tree, and of each family."""
-        # A set that cannot fail is still a cut set, so it costs much but not infinitely.
-        least = {
-            leaf: -math.log(p) if (p := self._probabilities[leaf]) else 1e6
-            for leaf in self._tree.leaf_names
-        }
-        within = {}
-        for module, family in self._families.items():
-            below = within[module] = [math.inf, 0.0]
-            for level, low, high in family.nodes[2:]:
-                below.append(min(below[low], least[self._child(module, level)] + below[high]))
-            least[module] = below[family.root]
-        return least, within
 
     def most_probable(self) -> Iterator[tuple[list[str], float]]:
         """Every cut set and its probability, from the likeliest down; each costs one walk."""
@@ -100,10 +123,12 @@ class CutSets:
         if self.already_failed:
             yield [], 1.0
             return
-        (least, within), tick = self._costs(), count()
+        least = self.least
+        within = self._least_within
+        tick = count()
         heap: list[tuple[float, int, _Pending, tuple[int, ...]]] = []
         if least[root] < math.inf:
-            heap.append((least[root], next(tick), (root, self._families[root].root, None), ()))
+            heap.append((least[root], next(tick), (root, self.families[root].root, None), ()))
         while heap:
             cost, _, pending, chosen = heapq.heappop(heap)
             while pending:
@@ -111,11 +136,11 @@ class CutSets:
                 if node == EMPTY_SET:
                     pending = rest
                     continue
-                level, low, high = self._families[module].nodes[node]
+                level, low, high = self.families[module].nodes[node]
                 child, costs = self._child(module, level), within[module]
                 taking: _Pending = module, high, rest
                 if child not in names:
-                    taking = child, self._families[child].root, taking
+                    taking = child, self.families[child].root, taking
                 options = [
                     (
                         least[child] + costs[high],
@@ -134,34 +159,14 @@ class CutSets:
                 math.prod(self._probabilities[leaf] for leaf in chosen),
             )
 
-    def unions(self, leaves: Array) -> Array:
-        """For each leaf, the probability that a cut set holding it has failed, as wide numbers."""
-        with np.errstate(divide="ignore"):
-            logs = dict(enumerate(np.log(self._probabilities).tolist()))
-        shares = {self._tree.root: -math.inf if self.already_failed else 0.0}
-        for module, family in self._families.items():
-            unions = self._tree.shapes[module].remembered(
-                "unions",
-                family,
-                lambda family=family: family.unions(self._table(zero_suppressed=False)),  # type: ignore[misc]
-            )
-            inputs = self._inputs[module]
-            *others, logs[module] = _log_probabilities(
-                unions[0], unions[1], [logs[inputs[index]] for index in family.order]
-            )
-            shares.update(zip(inputs, others, strict=True))
-        for module in reversed(self._inputs):
-            for child in self._inputs[module]:
-                shares[child] += shares[module]
-        return np.array(
-            [wide.from_log(logs[leaf] + shares[leaf]) for leaf in leaves.tolist()], wide.WIDE
-        )
+
+def _cost(probability: float) -> float:
+    # A set that cannot fail is still a cut set, so it costs much but not infinitely.
+    return -math.log(probability) if probability else 1e5
 
 
-def _log_probabilities(nodes: list[Node], roots: list[int], by_level: list[float]) -> list[float]:
-    unlikely = [math.log(-math.expm1(log)) if log < 0 else -math.inf for log in by_level]
-    values = [-math.inf, 0.0]
-    for level, low, high in nodes[2:]:
-        a, b = sorted((by_level[level] + values[high], unlikely[level] + values[low]))
-        values.append(b if a == -math.inf else b + math.log1p(math.exp(a - b)))
-    return [values[root] for root in roots]
+def needs_a_diagram(who_needs: str) -> Refusal:
+    message = (
+        f"{who_needs} a diagram of every module, and one does not fit the budget (diagram_nodes)"
+    )
+    return refusal(Reason.LIMIT_EXCEEDED, message, "diagram_nodes")

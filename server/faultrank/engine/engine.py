@@ -19,28 +19,33 @@ class Engine:
     def __init__(self, model: Model, cache: DiagramCache | None = None) -> None:
         self.model = model
         self.cache = cache or DiagramCache()
-        self._rankers: dict[str, tuple[Ranker, Delta]] = {}
+        self._rankers: dict[tuple[str, bool], tuple[Ranker, Delta]] = {}
+        """By top event, and by whether brackets may be used."""
         self._nodes = 0
 
     def advance(self, model: Model, delta: Delta) -> None:
         """Move to a model that differs from the present one only in what `delta` names."""
         self.model = model
-        for top_event, (ranker, behind) in list(self._rankers.items()):
+        for key, (ranker, behind) in list(self._rankers.items()):
             behind.absorb(delta)
-            if top_event not in model or len(behind) > 4 * len(ranker.tree.nodes) + 4096:
-                del self._rankers[top_event]
+            if ranker.top_event not in model or len(behind) > 4 * len(ranker.tree.nodes) + 4096:
+                del self._rankers[key]
 
     def ranker(self, top_event: str = "") -> Ranker:
         name = self.model.top_event(top_event)
+        ranker = self._ranker(name, brackets=self.cache.budget.bracket_width > 0)
+        return self._ranker(name, brackets=False) if ranker.is_too_wide() else ranker
+
+    def _ranker(self, name: str, *, brackets: bool) -> Ranker:
         # Taken out while it changes: one that fails halfway is dropped, never half right.
-        if kept := self._rankers.pop(name, None):
-            ranker, behind = kept
+        ranker, behind = self._rankers.pop((name, brackets), (None, Delta()))
+        if ranker:
             ranker.regions.advance(self.model, behind)
-        else:
+        if ranker is None or ranker.regions.differs_from_fresh:
             self.cache.control.checkpoint("Finding modules")
-            ranker = Ranker(self.model, name, self.cache)
+            ranker = Ranker(self.model, name, self.cache, brackets=brackets)
             self._make_room(len(ranker.tree.nodes))
-        self._rankers[name] = ranker, Delta()
+        self._rankers[name, brackets] = ranker, Delta()
         ranker.tree.adopt_better_diagrams()
         return ranker
 

@@ -1,5 +1,6 @@
 """The importance measures. This table drives the service, the command line and the docs."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -36,7 +37,9 @@ class Measure:
     on_request: bool = False
     """Left out of "every measure", for its cost."""
     terms: "Callable[[Array, Array], tuple[object, object]] | None" = None
-    """On the basis of conditionals: a and w from p and 1 - p, where the measure rises with a U + w B."""
+    """Gives a and w from p and 1 - p, where the measure rises with a U + w B, or its size with w |B|."""
+    most: float = math.inf
+    """What the measure cannot pass; its intervals stop there."""
 
 
 _TABLE = (
@@ -60,6 +63,7 @@ _TABLE = (
         "Where does a change of probability move the risk most?",
         Basis.BIRNBAUM,
         lambda q: q.birnbaum,
+        terms=lambda _, __: (0.0, 1.0),
     ),
     Measure(
         "criticality",
@@ -68,6 +72,8 @@ _TABLE = (
         Basis.WEIGHTED_BIRNBAUM,
         lambda q: q.over(q.times(q.p, q.birnbaum), q.top),
         needs_risk=True,
+        terms=lambda p, _: (0.0, p),
+        most=1.0,
     ),
     Measure(
         "improvement_potential",
@@ -75,6 +81,7 @@ _TABLE = (
         "How much risk goes away if it is made perfect?",
         Basis.WEIGHTED_BIRNBAUM,
         lambda q: q.times(q.p, q.birnbaum),
+        terms=lambda p, _: (0.0, p),
     ),
     Measure(
         "diagnostic",
@@ -84,6 +91,7 @@ _TABLE = (
         lambda q: q.over(q.times(q.p, q.top_if_failed), q.top),
         needs_risk=True,
         terms=lambda p, works: (p, p * works),
+        most=1.0,
     ),
     Measure(
         "conditional",

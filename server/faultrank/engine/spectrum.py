@@ -8,9 +8,14 @@ import numpy as np
 from faultrank.engine.approximation import CORNERS, Method, weakest
 from faultrank.engine.kernels import wide
 from faultrank.engine.kernels.compiling import Array
-from faultrank.engine.kernels.polynomial import assign_rows, expand_polynomial, sweep_polynomials
+from faultrank.engine.kernels.polynomial import (
+    assign_rows,
+    expand_polynomial,
+    product_polynomial,
+    sweep_polynomials,
+)
 from faultrank.engine.kernels.sweep import mixed_derivative
-from faultrank.engine.kernels.tree import LEAF, NONE, stale_order
+from faultrank.engine.kernels.tree import LEAF, NONE, children, stale_order
 from faultrank.engine.kernels.wide import WIDE
 from faultrank.engine.layers.covariances import expansion_of
 from faultrank.engine.layers.influence import Effect
@@ -43,6 +48,8 @@ def energy_spectrum(layers: Layers, top_event: str, max_degree: int | None) -> S
     four = np.array([4 + 0j])
     values, bounds = wide.products(values, four), wide.products(bounds, four)
     values[0] = bounds[0] = wide.widened(np.array([_mean(fair) ** 2]))[0]
+    if tree.brackets:  # Belief propagation guarantees nothing.
+        bounds[:] = 0
     inexact = weakest(Method.ESTIMATED, fair.method)
     energy, left = [], variance
     for degree, (value, bound) in enumerate(zip(values.tolist(), bounds.tolist(), strict=True)):
@@ -72,13 +79,17 @@ def _polynomial(fair: Probabilities, last: int, *, estimate: bool) -> tuple[Arra
     free[1:2] = 0.25
     exact_below = last + 1
     known: dict[int, Array] = {}
-    for node in stale_order(tree.nodes, np.array([*tree.leaf_names, *tree.shapes])).tolist():
-        if tree.nodes["inputs"][node] == LEAF:
-            known[node] = fixed if tree.nodes["observed"][node] else free
-            continue
+    for leaf in tree.leaf_names:
+        known[leaf] = fixed if tree.nodes["observed"][leaf] else free
+    for node in tree.modules():
         inputs = tree.inputs(node)
         below = np.array([known.pop(child) for child in inputs.tolist()]).reshape(-1, last + 1)
         below = below.astype(WIDE)
+        if node in tree.brackets:
+            works = complex(fair.works[node])
+            known[node] = product_polynomial(fair.slopes[inputs], works, below)
+            exact_below = 0
+            continue
         diagram = tree.cache.diagram_for_spectrum(tree.shapes[node])
         if diagram and diagram.pairs is not None:
             rows = assign_rows(diagram.pairs)
@@ -112,7 +123,7 @@ def coefficient(layers: Layers, components: Sequence[str]) -> Coefficient:
     result = Coefficient(
         names, wide.to_float(value), None if log == -math.inf else log, fair.method
     )
-    if fair.approximations:
+    if fair.approximations and not tree.brackets:
         ends = [_coefficient(CornerLayers(layers, c).fair.settle(), leaves) for c in CORNERS]
         plain = [result.value, *map(wide.to_float, ends)]
         result.interval = min(plain), max(plain)
@@ -129,7 +140,7 @@ def _coefficient(fair: Probabilities, leaves: Array) -> complex:
         if tree.nodes["inputs"][node] == LEAF:
             moments[node] = 0j if tree.nodes["observed"][node] else -0.5 + 0j
             continue
-        inputs = tree.inputs(node)
+        inputs = children(tree.nodes, node)
         chosen = np.array([child in moments for child in inputs.tolist()])
         if chosen.sum() == 1:
             moment = fair.slopes[inputs[chosen]]
@@ -169,5 +180,6 @@ def coherence(layers: Layers) -> Coherence:
             if seen[node] & Effect.REPAIRS:
                 non_monotone.append(tree.leaf_names[node])
     coherent = False if irrelevant or non_monotone else None if unsure else True
-    method = Method.SAMPLED if unsure else Method.EXACT
+    is_bracketed = bool(tree.brackets) and layer.method is Method.ESTIMATED
+    method = Method.EXACT if not unsure else Method.ESTIMATED if is_bracketed else Method.SAMPLED
     return Coherence(coherent, sorted(irrelevant), sorted(non_monotone), method)

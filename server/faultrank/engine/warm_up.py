@@ -1,8 +1,11 @@
 """Compiling the kernels, or loading them from their cache, before an incident needs them."""
 
+from itertools import combinations
+
 from faultrank.engine.budget import Budget
 from faultrank.engine.diagrams.cache import DiagramCache
 from faultrank.engine.engine import Engine
+from faultrank.engine.kernels.brackets.state import mark_entwined
 from faultrank.engine.measures import USUAL_MEASURES
 from faultrank.engine.ranking.top_k import Shortlist
 from faultrank.engine.results import Query
@@ -12,7 +15,32 @@ from faultrank.model.parts import Gate, GateKind
 
 
 def warm_up(*, approximations: bool = False) -> None:
-    """Use each kernel once; those for modules past the budget only if asked."""
+    """Use each kernel once; those for modules that are sampled only if asked."""
+    _use_diagrams(approximations)
+    _use_brackets()
+
+
+def _use_brackets() -> None:
+    """On a cluster whose hosts are paired in more ways than a small budget lets a diagram try."""
+    hosts = [f"host{index}" for index in range(20)]
+    pairs = {f"{a} and {b}": Gate(GateKind.AND, (a, b)) for a, b in combinations(hosts, 2)}
+    model = build(
+        [
+            *(AddComponent(name, 0.001) for name in hosts),
+            *(AddGate(name, gate) for name, gate in pairs.items()),
+            AddGate("top", Gate(GateKind.OR, tuple(pairs))),
+            SetTopEvents(("top",)),
+        ]
+    )
+    engine = Engine(model, DiagramCache(Budget(diagram_nodes=64)))
+    for measure in USUAL_MEASURES:
+        engine.ranking(Query(measure, 1))
+    engine.spectrum(max_degree=1)
+    for module in engine.ranker().tree.brackets.values():
+        mark_entwined(module.bracket.slots.layout)
+
+
+def _use_diagrams(approximations: bool) -> None:
     names = tuple(f"c{index}" for index in range(16))
     model = build(
         [

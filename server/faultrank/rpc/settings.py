@@ -98,6 +98,12 @@ class Settings:
         "Node pairs for one module's exact spectrum; past it, estimate.",
         1,
     )
+    bracket_width: float = _setting(
+        _BUDGET.bracket_width,
+        "Budget",
+        "The widest bracket, over its estimate; past it, build or sample. 0 never brackets.",
+        0,
+    )
     samples: int = _setting(
         _BUDGET.samples, "Budget", "States drawn for a module that has no diagram.", 1000
     )

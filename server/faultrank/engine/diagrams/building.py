@@ -42,9 +42,10 @@ def build(
     if step_count(circuit) * _NODES_PER_STEP > max(budget.diagram_nodes, _FIRST_HEAT):
         return None
     deadline = time.monotonic() + budget.build_seconds
+    report = _reporter(circuit, control)
 
     def checkpoint(nodes: int) -> None:
-        control.checkpoint(f"Building a diagram of {circuit.inputs:,} inputs: {nodes:,} nodes")
+        report(nodes)
         if time.monotonic() > deadline:
             raise _OutOfTime
 
@@ -65,6 +66,35 @@ def build(
     except _OutOfTime:
         pass
     return None
+
+
+def build_quickly(
+    circuit: Circuit, budget: Budget, control: Control, hints: Sequence[Order]
+) -> BDD | None:
+    """The first heats of the race alone. No clock is read, so the outcome is always the same."""
+    limit = min(budget.diagram_nodes, _SECOND_HEAT)
+    if step_count(circuit) * _NODES_PER_STEP > max(limit, _FIRST_HEAT):
+        return None
+    for attempt, nodes in _race(circuit, hints, _reporter(circuit, control), limit):
+        if nodes > _SECOND_HEAT:
+            break
+        if diagram := attempt.run(min(nodes, limit)):
+            return diagram
+    return None
+
+
+def build_as_numbered(circuit: Circuit, limit: int, control: Control) -> BDD | None:
+    """With the inputs in their own order; None if that takes more than `limit` nodes at once."""
+    if step_count(circuit) > limit:
+        return None
+    return _Attempt(circuit, tuple(range(circuit.inputs)), _reporter(circuit, control)).run(limit)
+
+
+def _reporter(circuit: Circuit, control: Control) -> Callable[[int], None]:
+    def report(nodes: int) -> None:
+        control.checkpoint(f"Building a diagram of {circuit.inputs:,} inputs: {nodes:,} nodes")
+
+    return report
 
 
 def _race(

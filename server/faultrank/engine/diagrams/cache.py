@@ -10,12 +10,14 @@ from weakref import WeakValueDictionary
 
 from faultrank.engine.budget import Budget, Control
 from faultrank.engine.diagrams.bdd import BDD
-from faultrank.engine.diagrams.building import build
+from faultrank.engine.diagrams.building import build, build_as_numbered, build_quickly
 from faultrank.engine.diagrams.ordering import Order
+from faultrank.engine.kernels.compiling import Array
 from faultrank.engine.structure.circuit import EITHER, Circuit, polarities
 
 _PAIRS_WORTH_SIFTING = 50_000
 _TOO_LARGE_TO_WAIT_FOR = 400_000
+_TERM_NODES = 2**16
 _RECENT_SHAPES = 8
 _RESULTS_KEPT = 5
 """Enough for the middle and the four corners of one query."""
@@ -46,7 +48,8 @@ class Shape:
 
     def remembered(self, kind: str, key: Hashable, compute: Callable[[], Result]) -> Result:
         """A costly result, computed again only if it is not among the last few of its kind."""
-        result = self._results.get(kind, {}).get(key) or compute()
+        known = self._results.get(kind, {})
+        result = known[key] if key in known else compute()
         # Replaced whole, as engines on other threads may share this shape.
         others = [entry for entry in self._results.get(kind, {}).items() if entry[0] != key]
         self._results[kind] = dict([*others, (key, result)][-_RESULTS_KEPT:])
@@ -91,14 +94,40 @@ class DiagramCache:
                 if proven and sorted(proven) != list(range(shape.circuit.inputs)):
                     proven = None
                 hints = [shape.hint] if shape.hint else []
-                shape.diagram = build(shape.circuit, self.budget, self.control, proven, hints)
-                shape.over_budget = shape.diagram is None
-                self.built += 1
-                if shape.diagram is None or len(shape.diagram.rows) > 256:
-                    self._recent.append(shape)  # An edit is often undone.
-                if shape.diagram and not shape.diagram.is_sifted:
-                    self._unsifted.append(shape.circuit)
+                self._keep(shape, build(shape.circuit, self.budget, self.control, proven, hints))
         return shape.diagram
+
+    def _keep(self, shape: Shape, diagram: BDD | None) -> None:
+        shape.diagram = diagram
+        shape.over_budget = diagram is None
+        self.built += 1
+        if diagram is None or len(diagram.rows) > 256:
+            self._recent.append(shape)  # An edit is often undone.
+        if diagram and not diagram.is_sifted:
+            self._unsifted.append(shape.circuit)
+
+    def is_quick(self, shape: Shape, hint: Order | None) -> bool:
+        """Whether a short build gives the diagram. What was built before plays no part in that."""
+
+        def attempt() -> bool:
+            hints = [hint] if hint else []
+            diagram = build_quickly(shape.circuit, self.budget, self.control, hints)
+            with shape.building:
+                if diagram and shape.diagram is None and shape.digest not in self.orders:
+                    self._keep(shape, diagram)
+            return diagram is not None
+
+        self._recent.append(shape)
+        return shape.remembered("is quick", hint, attempt)
+
+    def term_rows(self, shape: Shape) -> Array | None:
+        """The rows of a term's BDD, which is never reordered; None if it is too large for a term."""
+
+        def attempt() -> Array | None:
+            diagram = build_as_numbered(shape.circuit, _TERM_NODES, self.control)
+            return diagram.rows if diagram else None
+
+        return shape.remembered("term", None, attempt)
 
     def diagram_for_spectrum(self, shape: Shape) -> BDD | None:
         """As `diagram`, with its pair graph if that can be made to fit."""

@@ -4,7 +4,9 @@ The sets are of inputs that *deviate*: that differ from what they are while ever
 That keeps modules of either polarity, and trees that are not coherent, on one footing.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Self
 
 from faultrank.engine.budget import Control
 from faultrank.engine.diagrams.bdd import BDD
@@ -109,28 +111,50 @@ class Table:
         ], [place[r] for r in roots]
 
 
+@dataclass(eq=False)
 class Family:
     """The minimal sets of deviating inputs that make the module deviate."""
 
-    def __init__(
-        self, diagram: BDD, resting: Sequence[bool], fixed: Sequence[bool], table: Table
-    ) -> None:
-        self.order: list[int] = diagram.order.tolist()
+    order: Sequence[int]
+    """The input at each level."""
+    at_rest: bool
+    """Whether the module has occurred while no input deviates."""
+    nodes: list[Node]
+    root: int
+
+    @classmethod
+    def of_diagram(
+        cls, diagram: BDD, resting: Sequence[bool], fixed: Sequence[bool], table: Table
+    ) -> Self:
         rows = diagram.rows.tolist()
         node = len(rows) - 1
         while node > 1:
-            node = rows[node][1 + resting[rows[node][3]]]
-        self.at_rest = bool(node)
-        minimal = [NOTHING, EMPTY_SET][:: -1 if self.at_rest else 1]
+            _, *branches, index = rows[node]
+            node = branches[resting[index]]
+        at_rest = bool(node)
+        minimal = [EMPTY_SET, NOTHING] if at_rest else [NOTHING, EMPTY_SET]
         for level, *branches, index in rows[2:]:
-            stays, deviates = (
-                minimal[branches[resting[index]]],
-                minimal[branches[not resting[index]]],
-            )
+            stays = minimal[branches[resting[index]]]
+            deviates = minimal[branches[not resting[index]]]
             minimal.append(
                 stays if fixed[index] else table.node(level, stays, table.without(deviates, stays))
             )
-        self.nodes, (self.root,) = table.below([minimal[len(rows) - 1]])
+        nodes, (root,) = table.below([minimal[len(rows) - 1]])
+        return cls(diagram.order.tolist(), at_rest, nodes, root)
+
+    @classmethod
+    def of_sets(cls, sets: Iterable[Sequence[int]], inputs: int, *, at_rest: bool) -> Self:
+        """A chain for each set. Its levels are in no order, so it has no `unions`."""
+        nodes = [(_BOTTOM, 0, 0), (_BOTTOM, 1, 1)]
+        root = NOTHING
+        for first, *others in sets:
+            rest = EMPTY_SET
+            for index in others:
+                nodes.append((index, NOTHING, rest))
+                rest = len(nodes) - 1
+            nodes.append((first, root, rest))
+            root = len(nodes) - 1
+        return cls(range(inputs), at_rest, nodes, root)
 
     def singles(self) -> list[int]:
         """The inputs that are a set by themselves."""

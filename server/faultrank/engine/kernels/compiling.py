@@ -12,6 +12,8 @@ from numba.core.runtime import rtsys
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+Record = Any
+"""One element of a structured array."""
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # A helper is compiled anew for each mix of argument types, constants included; casts keep it to one.
@@ -20,6 +22,8 @@ as_int32: Callable[[Any], int] = cast(Any, np.int32)
 as_bool: Callable[[Any], bool] = cast(Any, np.bool_)
 as_index: Callable[[Any], int] = cast(Any, np.uint32)
 """Unsigned, which spares each access a test for a negative index."""
+
+_HELPER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
 
 
 class _LeanCache(FunctionCache):  # type: ignore[misc]
@@ -44,8 +48,15 @@ def kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """A compiled function for kernels alone; it compiles faster for having no Python wrapper."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
-    return cast(Function, numba.njit(**options)(function))
+    return cast(Function, numba.njit(**_HELPER)(function))
+
+
+def lean(function: Function) -> Function:
+    """A helper that allocates nothing, and so is spared counting references to its arrays.
+
+    Those counts cost more than the work of a small helper that is handed many arrays.
+    """
+    return cast(Function, numba.njit(**_HELPER, _nrt=False)(function))
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]

@@ -26,7 +26,7 @@ from faultrank.engine.kernels.sweep import (
     gap,
     sweep_up,
 )
-from faultrank.engine.kernels.tree import LEAF, children, rows_at
+from faultrank.engine.kernels.tree import LEAF, children, is_bundle, rows_at
 from faultrank.engine.kernels.wide import (
     INFINITESIMAL,
     WIDE,
@@ -178,6 +178,8 @@ def sweep_covariances(
                 covariances[node] = scale(div(widen(record.fails), scales[node]), 0.25)
             totals[node] = covariances[node]
             continue
+        if is_bundle(record):
+            continue
         if not record.pairs:
             return position
         inputs = children(nodes, node)
@@ -204,3 +206,32 @@ def sweep_covariances(
             rough[child] = floor.real != 0.0 and less(slope, scale(result[index, 1], _ROUGH))
         total_up(nodes, layer, node)
     return len(order)
+
+
+@kernel
+def sweep_bundles(
+    nodes: Array,
+    layer: tuple[Array, Array, Array, Array, Array],
+    fair_slopes: Array,
+    works: complex,
+    bundles: Array,
+) -> None:
+    """The covariance of a bracketed module, taking its inputs as independent while it works.
+
+    With Z its probability of working and B_j its derivatives, V = Z^2 (prod(1 + x_j) - 1), where
+    x_j = V_j (B_j / Z)^2. Each bundle holds that product less 1, over the inputs below it.
+    """
+    covariances, slopes, _, _, rough = layer
+    for bundle in bundles:
+        members = children(nodes, bundle)
+        excess = 0j
+        for child in members:
+            lean = div(fair_slopes[child], works) if works.real else 0j
+            slopes[child] = 1 + 0j if is_bundle(nodes[child]) else mul(lean, lean)
+            rough[child] = False
+            excess = add(excess, mul(mul(slopes[child], covariances[child]), add(excess, 1 + 0j)))
+        for child in members:
+            own_factor = add(mul(slopes[child], covariances[child]), 1 + 0j)
+            slopes[child] = mul(slopes[child], div(add(excess, 1 + 0j), own_factor))
+        covariances[bundle] = excess
+        total_up(nodes, layer, bundle)

@@ -5,7 +5,7 @@ A polynomial is a row of wide coefficients, lowest degree first, cut off at the 
 
 import numpy as np
 
-from faultrank.engine.kernels.compiling import Array, helper, kernel
+from faultrank.engine.kernels.compiling import Array, Record, helper, kernel
 from faultrank.engine.kernels.covariance import branch_gaps
 from faultrank.engine.kernels.pairs import BOTH, FIRST, NEITHER, SECOND, U, V
 from faultrank.engine.kernels.sweep import FAILS, INPUT, WORKS, denoised
@@ -13,7 +13,7 @@ from faultrank.engine.kernels.wide import WIDE, add, div, mul, sub
 
 
 @helper
-def _add_product(target: Array, factor: complex, sparse: Array, other: Array) -> None:
+def _add_product(target: Array, factor: complex, sparse: Array, other: Record) -> None:
     for i in range(len(target)):
         if sparse[i].real != 0.0:
             weight = mul(factor, sparse[i])
@@ -96,3 +96,15 @@ def expand_polynomial(first: Array, second: Array, inputs: Array, estimate: bool
                 _add_product(slope, term, inputs[k], one)
         _add_product(result, 1 + 0j, inputs[j], slope)
     return result
+
+
+@kernel
+def product_polynomial(first: Array, works: complex, inputs: Array) -> Array:
+    """A bracketed module's polynomial, by the product of `covariance.sweep_bundles`."""
+    product = np.zeros(inputs.shape[1], WIDE)
+    product[0] = mul(works, works)
+    for j in range(len(first) if works.real else 0):
+        lean = div(first[j], works)
+        _add_product(product, mul(lean, lean), inputs[j], product.copy())
+    product[0] = 0.0
+    return product

@@ -5,7 +5,7 @@ import numpy as np
 from faultrank.engine.kernels.compiling import Array, as_int, helper, kernel
 from faultrank.engine.kernels.pairs import flips
 from faultrank.engine.kernels.sweep import FAILS, NOISE, WORKS, denoised, derivatives
-from faultrank.engine.kernels.tree import LEAF, NONE, children, descent, rows_at
+from faultrank.engine.kernels.tree import LEAF, NONE, children, descent, is_bundle, rows_at
 from faultrank.engine.kernels.wide import WIDE, add, less, mul, scale, signed, sub, widen
 
 _ROUGH = 1e-5
@@ -45,6 +45,10 @@ def sweep_modules(
             even = fair and not record.observed
             fails[node] = widen(0.5 if even else record.fails)
             works[node] = widen(0.5 if even else record.works)
+            continue
+        if is_bundle(record):
+            slopes[node] = 1.0
+            rough[node] = False
             continue
         if not record.diagram:
             return position

@@ -7,7 +7,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from faultrank.engine.kernels.compiling import Array, as_int, helper, kernel
+from faultrank.engine.kernels.compiling import Array, Record, as_int, helper, kernel
 
 NONE = -1
 LEAF, VACANT = -1, -2
@@ -32,6 +32,11 @@ NODE = np.dtype(
         ("name_start", "i8"),
         ("name_end", "i8"),
         ("observed", "?"),
+        # For a bundle or an input of a bracketed module: that module, or else NONE; the input's
+        # slot in it, or NONE; and what its slope is at most, in the unit of the topmost bundle's.
+        ("bracket", "i4"),
+        ("slot", "i4"),
+        ("ceiling", "f8"),
         ("place", "i4"),  # Scratch: where the node is in the path at hand.
     ],
     align=True,
@@ -54,6 +59,11 @@ _int32_pointer = intrinsic(_pointer_definition)
 def rows_at(address: int, rows: int, width: int) -> Array:
     table: Array = numba.carray(_int32_pointer(address), (as_int(rows), as_int(width)))
     return table
+
+
+@helper
+def is_bundle(record: Record) -> bool:
+    return record["bracket"] != NONE and record["slot"] == NONE
 
 
 @helper
@@ -104,6 +114,21 @@ def children(nodes: Array, module: int) -> Array:
         result[index] = child
         child = nodes[child].next_sibling
     return result
+
+
+@kernel
+def bracket_inputs(nodes: Array, leaves: Array) -> Array:
+    """The inputs of bracketed modules on the way to `leaves`: rows of module, slot and node."""
+    path = stale_order(nodes, leaves)
+    found = np.empty((3, len(path)), np.int64)
+    count = 0
+    for node in path:
+        if nodes[node].slot != NONE:
+            found[0, count] = nodes[node].bracket
+            found[1, count] = nodes[node].slot
+            found[2, count] = node
+            count += 1
+    return found[:, :count]
 
 
 @helper

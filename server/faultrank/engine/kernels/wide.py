@@ -193,6 +193,14 @@ def from_log(log: float) -> complex:
     return complex(math.exp(log - exponent * step), exponent)
 
 
+def from_logs(logs: Array) -> Array:
+    """`from_log`, for a vector."""
+    step = STEP_BITS * math.log(2.0)
+    exponents = np.round(np.nan_to_num(logs, neginf=0.0) / step)
+    values: Array = np.exp(logs - exponents * step) + 1j * exponents
+    return values
+
+
 @kernel
 def row_sums(values: Array) -> Array:
     result = np.zeros(len(values), WIDE)

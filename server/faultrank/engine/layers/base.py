@@ -2,6 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from typing import ClassVar, Self
 
 import numpy as np
@@ -19,9 +20,13 @@ class Layer(ABC):
     def __init__(self, tree: ModuleTree, *, follows_probabilities: bool) -> None:
         self.tree = tree
         self.columns = tuple(np.zeros(0, dtype) for dtype in self.COLUMNS)
-        self.pending = {*tree.leaf_names, *tree.shapes}
+        self.pending = tree.all_nodes()
         self.approximations: dict[int, Approximation] = {}
         self.corner = Corner()
+        self.version = 0
+        """Rises whenever the layer catches up with a change."""
+        self.indexes: list[set[int]] = []
+        """The pending nodes of the indexes over this layer."""
         watchers = tree.probability_watchers if follows_probabilities else tree.structure_watchers
         watchers.append(self.pending)
 
@@ -41,11 +46,21 @@ class Layer(ABC):
                     del self.approximations[node]
             self._update(order)
             self.pending.clear()
+            self.version += 1
         return self
 
-    def refine(self, leaves: Array) -> list[int]:
-        """Redo the slopes above these leaves that cancellation spoiled; return their modules."""
-        return []
+    def announce(self, nodes: Collection[int]) -> None:
+        """Tell the indexes of slopes that have changed away from the paths of the tree's changes."""
+        for pending in self.indexes:
+            pending.update(nodes)
+
+    def _members(self, order: Array, module: int) -> Array:
+        """The bundles and inputs of a bracketed module that are among these nodes."""
+        return order[self.tree.nodes["bracket"][order] == module]  # type: ignore[no-any-return]
+
+    def refine(self, leaves: Array) -> bool:
+        """Redo the slopes above these leaves that cancellation spoiled; say whether there were any."""
+        return False
 
     @property
     def method(self) -> Method:

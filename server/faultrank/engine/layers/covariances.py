@@ -4,12 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from faultrank.engine.approximate.brackets.propagation import Beliefs
 from faultrank.engine.approximate.expansion import Expansion
-from faultrank.engine.approximation import Approximation
+from faultrank.engine.approximation import BRACKETED, Approximation
 from faultrank.engine.diagrams.bdd import BDD
+from faultrank.engine.kernels import wide
 from faultrank.engine.kernels.compiling import Array
-from faultrank.engine.kernels.covariance import sweep_covariances, total_up
+from faultrank.engine.kernels.covariance import sweep_bundles, sweep_covariances, total_up
 from faultrank.engine.kernels.probabilities import rough_modules
+from faultrank.engine.kernels.tree import NONE
 from faultrank.engine.kernels.wide import WIDE
 from faultrank.engine.layers.base import Layer
 from faultrank.engine.layers.precise_pairs import precise_covariance
@@ -25,6 +28,8 @@ class Covariances(Layer):
     def __init__(self, fair: Probabilities) -> None:
         super().__init__(fair.tree, follows_probabilities=True)
         self.fair = fair
+        self._beliefs: dict[int, Beliefs] = {}
+        """Those under which each bracketed module's bundles were last swept."""
 
     @property
     def values(self) -> Array:
@@ -53,6 +58,10 @@ class Covariances(Layer):
             if position == len(order):
                 return
             module = int(order[position])
+            if module in tree.brackets:
+                self._multiply_out(module, order[:position])
+                position += 1
+                continue
             shape, had_pairs = tree.shapes[module], bool(tree.nodes["pairs"][module])
             diagram = tree.cache.diagram_for_spectrum(shape)
             if diagram and diagram.pairs is not None and not had_pairs:
@@ -63,11 +72,33 @@ class Covariances(Layer):
                 total_up(tree.nodes, columns, module)
                 position += 1
 
-    def refine(self, leaves: Array) -> list[int]:
+    def _multiply_out(self, module: int, changed: Array) -> None:
+        nodes = self.tree.nodes
+        bracketed = self.tree.brackets[module]
+        beliefs = bracketed.beliefs
+        members = self._members(changed, module)
+        bundles = members[nodes["slot"][members] == NONE]
+        if self._beliefs.get(module) is not beliefs:
+            bundles = np.array(bracketed.bundles)
+            self.announce(bracketed.bundles)
+            kept = self._beliefs.keys() & self.tree.brackets.keys()
+            self._beliefs = {other: self._beliefs[other] for other in kept} | {module: beliefs}
+        columns: Any = self.columns
+        sweep_bundles(nodes, columns, self.fair.slopes, beliefs.works, bundles)
+        works = np.array([beliefs.works])
+        top = [bracketed.top_bundle]
+        self.slopes[top] = wide.products(works, works)
+        self.values[module] = wide.products(self.slopes[top], self.values[top])[0]
+        self.columns[4][top] = False
+        total_up(nodes, columns, module)
+        self.approximations[module] = BRACKETED
+
+    def refine(self, leaves: Array) -> bool:
         modules = rough_modules(self.tree.nodes, self.columns[4], leaves).tolist()
         for module in set(modules):
             self._solve_precisely(module, self.tree.diagram(module), _PAIRS_FOR_SMALL_VALUES)
-        return modules  # type: ignore[no-any-return]
+        self.announce(modules)
+        return bool(modules)
 
     def _solve_precisely(self, module: int, diagram: BDD | None, most_pairs: int) -> bool:
         inputs = self.tree.inputs(module)

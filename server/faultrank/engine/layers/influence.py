@@ -4,6 +4,7 @@ from enum import IntFlag
 
 import numpy as np
 
+from faultrank.engine.approximation import BRACKETED
 from faultrank.engine.kernels import wide
 from faultrank.engine.kernels.compiling import Array
 from faultrank.engine.kernels.pairs import flips
@@ -50,8 +51,13 @@ class Influences(Layer):
         leaves = order[kinds == LEAF]
         self.weights[leaves] = ~tree.nodes["observed"][leaves]
         for module in order[kinds > 0].tolist():
-            inputs, diagram = tree.inputs(module), tree.diagram(module)
-            if diagram is None or module in fair.approximations:
+            if module not in tree.shapes and module not in tree.brackets:
+                continue
+            inputs = tree.inputs(module)
+            diagram = tree.diagram(module)
+            if module in tree.brackets:
+                self._believe(module, inputs)
+            elif diagram is None or module in fair.approximations:
                 self._approximate(module, inputs)
             elif tree.shapes[module].is_unate:
                 slopes = fair.slopes[inputs]
@@ -70,6 +76,16 @@ class Influences(Layer):
                     self._set_effects(inputs, both_ways.real > 0)
                 else:
                     self._approximate(module, inputs)
+
+    def _believe(self, module: int, inputs: Array) -> None:
+        """A term may hold a variable that the other terms make irrelevant, so no effect is sure."""
+        bundles = self.tree.brackets[module].bundles
+        self.approximations[module] = BRACKETED
+        self.slopes[bundles] = 1.0
+        self.effects[bundles] = Effect.FAILS
+        self.slopes[inputs] = self.fair.slopes[inputs]
+        self.effects[inputs] = Effect.UNSURE
+        self.announce(bundles)
 
     def _set_effects(self, inputs: Array, directions: Array) -> None:
         self.effects[inputs] = directions[:, 0] * Effect.REPAIRS + directions[:, 1] * Effect.FAILS

@@ -1,21 +1,32 @@
 """Each module's probability and derivatives, and what it does given each of its inputs."""
 
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from faultrank.engine.approximate.sampling import Sample, Sampler
-from faultrank.engine.approximation import Corner
+from faultrank.engine.approximation import BRACKETED, Corner, End
 from faultrank.engine.kernels import wide
+from faultrank.engine.kernels.brackets.state import UNBOUNDED
 from faultrank.engine.kernels.compiling import Array
 from faultrank.engine.kernels.probabilities import rough_modules, sweep_modules
 from faultrank.engine.kernels.sweep import FAILS, WORKS, conditionals
+from faultrank.engine.kernels.tree import NONE, bracket_inputs
 from faultrank.engine.kernels.wide import WIDE
 from faultrank.engine.layers.base import Layer
 from faultrank.engine.structure.module_tree import ModuleTree
 
 REFINING_PAIRS = 1_000_000
 """How far to go for a derivative that cancellation has spoiled."""
+
+
+class Resolved(NamedTuple):
+    """Some inputs of a bracketed module, and their slopes with a column for each `End`."""
+
+    module: int
+    inputs: Array
+    slopes: Array
 
 
 class Probabilities(Layer):
@@ -50,13 +61,14 @@ class Probabilities(Layer):
         # Probabilities change often, so their slopes are refined only once they are to be shown.
         self._sweep(order, refine=self.fair or self.corner != Corner())
 
-    def refine(self, leaves: Array) -> list[int]:
+    def refine(self, leaves: Array) -> bool:
         modules = rough_modules(self.tree.nodes, self.columns[3], leaves)
         if not len(modules):
-            return []
+            return False
         modules = np.unique(modules)
         self._sweep(modules, refine=True)
-        return modules.tolist()  # type: ignore[no-any-return]
+        self.announce(modules.tolist())
+        return True
 
     def _sweep(self, order: Array, *, refine: bool) -> None:
         tree, position = self.tree, 0
@@ -67,11 +79,64 @@ class Probabilities(Layer):
             if position == len(order):
                 return
             module = int(order[position])
-            if diagram := tree.cache.diagram(tree.shapes[module]):
+            if module in tree.brackets:
+                self.approximations[module] = BRACKETED
+                if self.fair:
+                    self._believe(module)
+                else:
+                    self._bracket(module, order[:position])
+                position += 1
+            elif diagram := tree.cache.diagram(tree.shapes[module]):
                 tree.attach(tree.shapes[module], diagram)
             else:
                 self._approximate(module)
                 position += 1
+
+    def _bracket(self, module: int, changed: Array) -> None:
+        """The inputs' slopes are left to `resolve`. Their ceilings stand in for them until then."""
+        nodes = self.tree.nodes
+        bracketed = self.tree.brackets[module]
+        bracket = bracketed.bracket
+        members = self._members(changed, module)
+        inputs = members[nodes["slot"][members] != NONE]
+        slots = bracket.solve(
+            nodes["slot"][inputs].astype(np.int64), wide.narrowed(self.of(inputs))
+        )
+        self.works[module], self.fails[module] = wide.widened(bracket.value[End.MIDDLE].copy())
+        self.columns[3][inputs] = False
+        reached = bracketed.node_in_slot[slots]
+        nodes["ceiling"][reached] = bracket.ceilings[slots]
+        nodes["ceiling"][bracketed.top_bundle] = max(bracket.value[End.HIGH, WORKS], 1 / UNBOUNDED)
+        self.announce(reached.tolist())
+
+    def resolve(self, leaves: Array, *, upper_bounds: bool = False) -> list[Resolved]:
+        """Work out the slopes inside the bracketed modules that are on the way to these leaves."""
+        if not self.tree.brackets:
+            return []
+        found = []
+        modules, slots, inputs = bracket_inputs(self.tree.nodes, leaves)
+        for module in set(modules.tolist()):
+            bracket = self.tree.brackets[module].bracket
+            own = modules == module
+            if upper_bounds:
+                self.slopes[inputs[own]] = wide.widened(bracket.upper_bounds(slots[own]))
+                continue
+            ends = bracket.birnbaum(slots[own])
+            self.slopes[inputs[own]] = wide.widened(ends[:, End.MIDDLE].copy())
+            found.append(Resolved(module, inputs[own], ends))
+        return found
+
+    def _believe(self, module: int) -> None:
+        bracketed = self.tree.brackets[module]
+        slots = bracketed.slots
+        inputs = bracketed.inputs
+        priors = np.full((len(bracketed.node_in_slot), 2), 0.5)
+        priors[slots] = wide.narrowed(self.of(inputs))
+        beliefs = bracketed.believe(priors)
+        self.works[module] = beliefs.works
+        self.fails[module] = 1.0 - wide.to_float(beliefs.works)
+        self.slopes[inputs] = beliefs.slopes[slots]
+        self.columns[3][inputs] = False
 
     def sample(self, module: int) -> Sample:
         shape, cache = self.tree.shapes[module], self.tree.cache
@@ -109,6 +174,11 @@ class Conditionals(Layer):
     def _update(self, order: Array) -> None:
         tree, probabilities = self.tree, self.probabilities.settle()
         for module in order[tree.nodes["inputs"][order] > 0].tolist():
+            if module not in tree.shapes:
+                # A bracketed module's inputs are left to `resolve`; bundles pass all through.
+                if module not in tree.brackets:
+                    self.given[module] = np.eye(2)
+                continue
             inputs = tree.inputs(module)
             if module in probabilities.approximations:
                 self.approximations[module] = probabilities.approximations[module]
@@ -118,9 +188,13 @@ class Conditionals(Layer):
                     diagram.rows, diagram.order, probabilities.of(inputs)
                 )
 
+    def resolve(self, resolved: Iterable[Resolved]) -> None:
+        for module, inputs, _ in resolved:
+            self.given[inputs] = _from_slopes(self.probabilities, module, inputs)
+
 
 def _from_slopes(probabilities: Probabilities, module: int, inputs: Array) -> Array:
-    """By subtraction, which is harmless beside the error of sampling."""
+    """By subtraction, which is harmless beside the error of the slopes."""
     fails, works = (
         wide.to_float(probabilities.fails[module]),
         wide.to_float(probabilities.works[module]),

@@ -6,16 +6,34 @@ from faultrank.engine.approximation import Corner
 from faultrank.engine.layers.covariances import Covariances
 from faultrank.engine.layers.influence import Influences
 from faultrank.engine.layers.probabilities import Conditionals, Probabilities
+from faultrank.engine.layers.ranges import Ranges
+from faultrank.engine.layers.unions import Unions
 from faultrank.engine.structure.module_tree import ModuleTree
 
 
 class Layers:
     def __init__(self, tree: ModuleTree) -> None:
         self.tree = tree
+        self._unions: Unions | None = None
+        self._ranges: Ranges | None = None
 
     @cached_property
     def actual(self) -> Probabilities:
         return Probabilities(self.tree, fair=False)
+
+    @property
+    def ranges(self) -> Ranges:
+        actual = self.actual.settle()
+        if self._ranges is None or self._ranges.version != actual.version:
+            self._ranges = Ranges(actual)
+            self._unions = None
+        return self._ranges
+
+    @property
+    def unions(self) -> Unions:
+        ranges = self.ranges
+        self._unions = self._unions or Unions(ranges)
+        return self._unions
 
     @cached_property
     def fair(self) -> Probabilities:
@@ -35,25 +53,15 @@ class Layers:
 
 
 class CornerLayers(Layers):
-    """The same layers with every approximation at one corner of its intervals; for one query."""
+    """The spectrum's layers with every approximation at one corner of its intervals; for one query."""
 
     def __init__(self, middle: Layers, corner: Corner) -> None:
         super().__init__(middle.tree)
         self._middle, self._corner = middle, corner
 
     @cached_property
-    def actual(self) -> Probabilities:
-        return self._middle.actual.settle().at(self._corner)
-
-    @cached_property
     def fair(self) -> Probabilities:
         return self._middle.fair.settle().at(self._corner)
-
-    @cached_property
-    def conditionals(self) -> Conditionals:
-        layer = self._middle.conditionals.settle().at(self._corner)
-        layer.probabilities = self.actual
-        return layer
 
     @cached_property
     def influences(self) -> Influences:

@@ -4,11 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
-from faultrank.engine.cut_sets import CutSets
 from faultrank.engine.kernels import wide
 from faultrank.engine.kernels.compiling import Array
 from faultrank.engine.kernels.probabilities import chain_conditionals, path_products
 from faultrank.engine.kernels.sweep import FAILS, WORKS
+from faultrank.engine.layers.probabilities import Resolved
 from faultrank.engine.layers.stack import Layers
 
 
@@ -19,7 +19,10 @@ class Quantities:
     over = staticmethod(wide.quotients)
 
     def __init__(self, layers: Layers, leaves: Array) -> None:
-        self._layers, self._leaves, self._nodes = layers, leaves, layers.tree.nodes
+        self._layers = layers
+        self._leaves = leaves
+        self._nodes = layers.tree.nodes
+        self._resolved: list[Resolved] | None = None
 
     @property
     def p(self) -> Array:
@@ -31,14 +34,22 @@ class Quantities:
         root = self._layers.tree.root
         return self._layers.actual.settle().fails[root : root + 1]
 
+    def resolve(self) -> list[Resolved]:
+        """Work out the slopes inside bracketed modules, which come on demand."""
+        if self._resolved is None:
+            self._resolved = self._layers.actual.settle().resolve(self._leaves)
+        return self._resolved
+
     @property
     def birnbaum(self) -> Array:
-        return path_products(self._nodes, self._layers.actual.settle().slopes, self._leaves)
+        self.resolve()
+        return path_products(self._nodes, self._layers.actual.slopes, self._leaves)
 
     @cached_property
     def _given(self) -> Array:
-        given = self._layers.conditionals.settle().given
-        return chain_conditionals(self._nodes, given, self._leaves)
+        layer = self._layers.conditionals.settle()
+        layer.resolve(self.resolve())
+        return chain_conditionals(self._nodes, layer.given, self._leaves)
 
     @property
     def top_if_failed(self) -> Array:
@@ -50,7 +61,7 @@ class Quantities:
 
     @property
     def cut_sets_failed(self) -> Array:
-        return CutSets(self._layers.tree, fix_states=False).unions(self._leaves)
+        return self._layers.unions.of(self._leaves)
 
     @property
     def influence(self) -> Array:

@@ -12,22 +12,42 @@ from faultrank.engine.kernels.compiling import Array
 from faultrank.engine.layers.base import Layer
 from faultrank.engine.layers.stack import CornerLayers, Layers
 from faultrank.engine.measures import Basis, Measure, measure_named
+from faultrank.engine.ranking.intervals import ends_of
 from faultrank.engine.ranking.quantities import Quantities
 from faultrank.engine.ranking.ties import rank_with_ties
 from faultrank.engine.ranking.top_k import UNWEIGHTED, Scores, Shortlist
-from faultrank.engine.results import Column, Figures, Interval, Query, Ranking
+from faultrank.engine.results import Column, Figures, Query, Ranking
 from faultrank.engine.structure.regions import Regions
 from faultrank.model.model import Model
 
+_NO_GUARANTEE = (
+    "{} is estimated by belief propagation where services share hosts, and so has no interval"
+)
+
 
 class Ranker:
-    def __init__(self, model: Model, top_event: str, cache: DiagramCache) -> None:
+    def __init__(
+        self, model: Model, top_event: str, cache: DiagramCache, *, brackets: bool
+    ) -> None:
         self.top_event = top_event
-        self.regions = Regions(model, top_event, cache)
+        self.regions = Regions(model, top_event, cache, brackets=brackets)
         self.tree = self.regions.tree
         self.layers = Layers(self.tree)
         self._scores: dict[Basis, Scores] = {}
         self._shortlists: dict[str, Shortlist] = {}
+
+    def is_too_wide(self) -> bool:
+        """Whether brackets leave the top probability so open that a diagram or sampling should try."""
+        if not self.tree.brackets:
+            return False
+        ranges = self.layers.ranges
+
+        def is_wide(node: int) -> bool:
+            low, high = ranges.fails(node)
+            estimate = wide.to_float(ranges.actual.fails[node])
+            return high - low > self.tree.cache.budget.bracket_width * estimate
+
+        return is_wide(self.tree.root) and any(map(is_wide, self.tree.brackets))
 
     def ranking(self, model: Model, query: Query) -> Ranking:
         by = measure_named(query.by)
@@ -68,7 +88,7 @@ class Ranker:
                     _add_spectral_companions(ranking, exact, quantities.spectral_total)
             ranking.figures[measure.name] = Figures(values, self._layer(measure.basis).method)
         if actual.approximations or any(f.method != Method.EXACT for f in ranking.figures.values()):
-            self._add_intervals(ranking, measures, leaves)
+            self._add_intervals(ranking, measures, quantities, leaves)
         return ranking
 
     def _layer(self, basis: Basis) -> Layer:
@@ -79,7 +99,7 @@ class Ranker:
     def _highest(self, by: Measure, count: int, top: complex) -> Array:
         if by.needs_risk and not top:
             return self._index(Basis.BIRNBAUM).highest(count, 0j)
-        if by.basis in (Basis.CONDITIONALS, Basis.CUT_SETS):
+        if by.basis in (Basis.CONDITIONALS, Basis.CUT_SETS) or (by.terms and self.tree.brackets):
             return self._highest_of_few(by, count)
         factor = self.layers.covariances.settle().scale if by.basis is Basis.SPECTRAL else 1 + 0j
         while True:
@@ -88,12 +108,7 @@ class Ranker:
                 return found
 
     def _refine(self, basis: Basis, leaves: Array) -> bool:
-        layer = self._layer(basis)
-        refined = [] if basis is Basis.CONDITIONALS else layer.settle().refine(leaves)
-        for key, index in self._scores.items() if refined else ():
-            if self._layer(key) is layer:
-                index.pending.update(refined)
-        return bool(refined)
+        return basis is not Basis.CONDITIONALS and self._layer(basis).settle().refine(leaves)
 
     def _index(self, basis: Basis) -> Scores:
         if basis not in self._scores:
@@ -114,41 +129,55 @@ class Ranker:
                 ),
             }
             moves = basis is not Basis.INFLUENCE
-            self._scores[basis] = Scores(self.tree, factors[basis], follows_probabilities=moves)
+            self._scores[basis] = Scores(
+                self._layer(basis), factors[basis], follows_probabilities=moves
+            )
         return self._scores[basis]
 
     def _highest_of_few(self, by: Measure, count: int) -> Array:
         """For a measure that is no product along a path: shortlist, then work out and sort."""
         if by.terms and by.name not in self._shortlists:
             self._shortlists[by.name] = Shortlist(self.layers.actual, by.terms)
-        leaves = self._shortlists[by.name].candidates(count) if by.terms else self.tree.all_leaves()
+        if not by.terms:
+            leaves = self.tree.all_leaves()
+        elif self.tree.brackets:
+            signed = by.basis is Basis.CONDITIONALS
+            leaves = self._shortlists[by.name].bracketed_candidates(count, signed=signed)
+            self._refine(by.basis, leaves)
+        else:
+            leaves = self._shortlists[by.name].candidates(count)
         names = self.tree.leaf_names
         listed = leaves.tolist()
         values = by.formula(Quantities(self.layers, leaves))
         positions, ranks = rank_with_ties(values, lambda at: names[listed[at]], count)
         return np.array([leaves[positions], ranks], np.int64)
 
-    def _add_intervals(self, ranking: Ranking, measures: Sequence[Measure], leaves: Array) -> None:
-        """Work every figure out again at the corners of the approximations, and take the range."""
-        corners = [Quantities(CornerLayers(self.layers, corner), leaves) for corner in CORNERS]
+    def _add_intervals(
+        self, ranking: Ranking, measures: Sequence[Measure], quantities: Quantities, leaves: Array
+    ) -> None:
         if ranking.method is not Method.EXACT:
-            tops = [ranking.top_probability, *(wide.to_float(q.top[0]) for q in corners)]
-            ranking.top_interval = min(tops), min(max(tops), 1.0)
+            ranking.top_interval = self.layers.ranges.top
+        corners: list[Quantities] = []
         for measure in measures:
             figures = ranking.figures[measure.name]
-            if figures.method is Method.EXACT or None in figures.values:
+            if figures.method is Method.EXACT or None in figures.values or not len(leaves):
                 continue
-            closed = all(
-                a.bounded_above for a in self._layer(measure.basis).approximations.values()
-            )
-            ends = np.array([figures.values, *(wide.narrowed(measure.formula(q)) for q in corners)])
-            intervals: list[Interval | None] = [
-                (low, high if closed else None)
-                for low, high in zip(
-                    ends.min(axis=0).tolist(), ends.max(axis=0).tolist(), strict=True
-                )
-            ]
-            figures.intervals = intervals
+            layer = self._layer(measure.basis)
+            if layer is self.layers.actual:
+                ends = ends_of(measure, self.layers, quantities, leaves)
+            elif self.tree.brackets:
+                ranking.notes += (_NO_GUARANTEE.format(measure.name),)
+                continue
+            else:
+                # The spectrum is worked out again at the corners of the approximations.
+                corners = corners or [
+                    Quantities(CornerLayers(self.layers, c), leaves) for c in CORNERS
+                ]
+                ends = np.array([wide.narrowed(measure.formula(corner)) for corner in corners])
+            ends = np.vstack([np.array(figures.values), ends])
+            is_closed = all(found.bounded_above for found in layer.approximations.values())
+            highs = ends.max(axis=0).tolist() if is_closed else [None] * len(leaves)
+            figures.intervals = list(zip(ends.min(axis=0).tolist(), highs, strict=True))
 
 
 def _add_spectral_companions(ranking: Ranking, values: Array, total: Array) -> None:

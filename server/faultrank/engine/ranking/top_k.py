@@ -1,18 +1,28 @@
 """Indexes that find the leading components without visiting the rest."""
 
+import heapq
+import math
 from collections.abc import Callable
 
 import numpy as np
 
 from faultrank.engine.kernels import wide
 from faultrank.engine.kernels.compiling import Array
+from faultrank.engine.kernels.probabilities import path_products
 from faultrank.engine.kernels.search import SCORE, highest, rescore
-from faultrank.engine.kernels.shortlist import LEAST, MOST, OFFSET, rebound, shortlist
+from faultrank.engine.kernels.shortlist import (
+    LEAST,
+    MARGIN,
+    MOST,
+    OFFSET,
+    contenders,
+    rebound,
+    shortlist,
+)
 from faultrank.engine.kernels.tree import LEAF
 from faultrank.engine.kernels.wide import WIDE
 from faultrank.engine.layers.base import Layer
 from faultrank.engine.layers.probabilities import Probabilities
-from faultrank.engine.structure.module_tree import ModuleTree
 
 UNWEIGHTED = np.zeros(0, WIDE)
 
@@ -23,8 +33,10 @@ Factors = Callable[[], tuple[Array, Array]]
 class Scores(Layer):
     COLUMNS = (SCORE,)
 
-    def __init__(self, tree: ModuleTree, factors: Factors, *, follows_probabilities: bool) -> None:
-        super().__init__(tree, follows_probabilities=follows_probabilities)
+    def __init__(self, source: Layer, factors: Factors, *, follows_probabilities: bool) -> None:
+        super().__init__(source.tree, follows_probabilities=follows_probabilities)
+        source.indexes.append(self.pending)
+        self._source = source
         self._factors = factors
         self._slopes = UNWEIGHTED
 
@@ -35,10 +47,13 @@ class Scores(Layer):
     def highest(self, count: int, factor: complex) -> Array:
         """Leaves (row 0) and ranks (row 1), with every score multiplied by `factor`."""
         tree = self.tree
+        self._source.settle()
         scores = self.settle().columns[0]
         return highest(tree.nodes, tree.names, scores, self._slopes, tree.root, factor, count)
 
 
+_FIRST_FIELD = 6
+"""The first look is at this many components for each place to be filled."""
 _WORTH_IT = 1_000
 """Below this many components, one vector pass is as quick."""
 
@@ -51,6 +66,7 @@ class Shortlist(Layer):
     ) -> None:
         """`terms` gives a and w from P(fails) and P(works), for a measure that rises with a U + w B."""
         super().__init__(probabilities.tree, follows_probabilities=True)
+        probabilities.indexes.append(self.pending)
         self._probabilities, self._terms = probabilities, terms
 
     def _update(self, order: Array) -> None:
@@ -87,3 +103,45 @@ class Shortlist(Layer):
         ):
             return found
         return self.tree.all_leaves()
+
+    def bracketed_candidates(self, count: int, *, signed: bool) -> Array:
+        """As `candidates`, where slopes inside bracketed modules are costly and come on demand.
+
+        Ceilings narrow the field, then tighter bounds do. Slopes are worked out best first, until no
+        bound reaches the last of the leaders. Unless `signed`, scores go by the size of B.
+        """
+        tree = self.tree
+        if not 0 < 4 * count < len(tree.leaves):
+            return tree.all_leaves() if count else np.zeros(0, np.int64)
+        actual = self._probabilities.settle()
+        bounds = self.settle().columns[0]
+        top = wide.to_float(actual.fails[tree.root])
+        scores: dict[int, float] = {}
+        floor = -math.inf
+        for longest in (_FIRST_FIELD * count, len(tree.leaves)):
+            field, rest = contenders(
+                tree.nodes, bounds, actual.slopes, tree.root, top, floor, longest
+            )
+            actual.resolve(field, upper_bounds=True)
+            most = self._scores(field, top, signed=False).tolist()
+            waiting = sorted(zip(most, field.tolist(), strict=True), reverse=True)
+            step = count + count // 2
+            while due := [leaf for bound, leaf in waiting[:step] if bound >= floor]:
+                leaves = np.array(due)
+                actual.refine(leaves)
+                actual.resolve(leaves)
+                scores.update(
+                    zip(due, self._scores(leaves, top, signed=signed).tolist(), strict=True)
+                )
+                last = heapq.nlargest(count, scores.values())[-1]
+                floor = last - MARGIN * (abs(last) + 1e-3 * top * signed)
+                waiting = waiting[step:]
+                step *= 2
+            if rest < floor:
+                break
+        return np.array([leaf for leaf, score in scores.items() if score >= floor])
+
+    def _scores(self, leaves: Array, top: float, *, signed: bool) -> Array:
+        slopes = wide.narrowed(path_products(self.tree.nodes, self._probabilities.slopes, leaves))
+        offsets, weights, _ = self.columns[0][leaves].T
+        return top * offsets + weights * (slopes if signed else np.abs(slopes))  # type: ignore[no-any-return]

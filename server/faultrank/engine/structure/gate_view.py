@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Container, Iterable, Sequence
 from itertools import count
+from typing import NamedTuple
 
 from faultrank.engine.structure.circuit import PARITY, Circuit, Operation
 from faultrank.engine.structure.decompose import connected_groups
@@ -11,6 +12,18 @@ from faultrank.model.parts import Gate, GateKind
 ROOT = ""
 """A gate above the top event, which may then be of any kind. No model can use this name."""
 _WORTH_GROUPING = 64
+
+
+class Logic(NamedTuple):
+    """A gate over its inputs other than house events."""
+
+    threshold: int
+    operands: Sequence[str]
+    negated: bool
+
+    @property
+    def is_monotone(self) -> bool:
+        return self.threshold != PARITY and not self.negated
 
 
 class GateView:
@@ -136,13 +149,20 @@ class GateView:
         return circuit, list(inputs), list(gates)[:-1]
 
     def _operation(self, name: str, literals: dict[str, int]) -> tuple[Operation, bool]:
+        threshold, operands, negated = self.logic(name)
+        return (threshold, tuple(map(literals.__getitem__, operands))), negated
+
+    def logic(self, name: str) -> Logic:
         gate = self._gate(name)
-        assert gate is not None
+        operands = self.inputs(name)
+        assert gate is not None and operands is not None
         houses = self.model.house_events
-        operands = tuple(literals[event] for event in gate.inputs if event not in houses)
         occurred = sum(houses.get(event, False) for event in gate.inputs) if houses else 0
         if gate.kind is GateKind.XOR:
-            return (PARITY, operands), occurred % 2 == 1
+            return Logic(PARITY, operands, occurred % 2 == 1)
         needed = len(gate.inputs) if gate.kind is GateKind.AND else gate.minimum or 1
         threshold = min(max(needed - occurred, 0), len(operands) + 1)
-        return (threshold, operands), gate.kind is GateKind.NOT
+        return Logic(threshold, operands, gate.kind is GateKind.NOT)
+
+    def has_group_among(self, names: Container[str]) -> bool:
+        return any(group in names for groups in self._groups.values() for group in groups)

@@ -1,13 +1,14 @@
 """The tree of modules in the arrays that kernels read."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
 from faultrank.engine.diagrams.bdd import BDD
 from faultrank.engine.diagrams.cache import DiagramCache, Shape
 from faultrank.engine.kernels.compiling import Array
-from faultrank.engine.kernels.tree import LEAF, NODE, NONE, VACANT, children
+from faultrank.engine.kernels.tree import LEAF, NODE, NONE, VACANT, children, stale_order
+from faultrank.engine.structure.bundles import BracketedModule
 
 
 class ModuleTree:
@@ -18,6 +19,7 @@ class ModuleTree:
         self.leaves: dict[str, int] = {}
         self.leaf_names: dict[int, str] = {}
         self.shapes: dict[int, Shape] = {}
+        self.brackets: dict[int, BracketedModule] = {}
         self.names = np.zeros(0, np.uint8)
         """The leaves' names in UTF-8, whose byte order is the order of the strings."""
         self.structure_watchers: list[set[int]] = []
@@ -32,6 +34,7 @@ class ModuleTree:
         self._generation = cache.generation
         self._new_leaves: list[int] = []
         self._new_modules: dict[int, Sequence[int]] = {}
+        self._new_bundles: dict[int, tuple[int, Mapping[int, int]]] = {}
         self._removed: list[int] = []
         self._released: list[Shape] = []
         self.root = self.reserve()
@@ -58,6 +61,16 @@ class ModuleTree:
         self._users.setdefault(shape, set()).add(node)
         self._new_modules[node] = inputs
 
+    def define_bracket(self, node: int) -> BracketedModule:
+        self._release_shape(node)
+        self.brackets[node] = BracketedModule(self, node)
+        return self.brackets[node]
+
+    def define_bundle(self, node: int, bracket: int, slots: Mapping[int, int]) -> None:
+        """`slots` gives each child's slot in the bracketed module, or NONE for a bundle."""
+        self._new_modules[node] = list(slots)
+        self._new_bundles[node] = bracket, slots
+
     def remove(self, node: int) -> None:
         if node in self.leaf_names:
             del self.leaves[self.leaf_names.pop(node)]
@@ -68,18 +81,22 @@ class ModuleTree:
         if shape := self.shapes.pop(node, None):
             self._users[shape].discard(node)
             self._released.append(shape)
+        elif bracketed := self.brackets.pop(node, None):
+            self._removed += bracketed.bundles
 
     def commit(self) -> list[str]:
         """Write the edits so far into the arrays. Returns the new leaves, which need probabilities."""
         if self._slots > len(self.nodes):
             nodes = np.zeros(self._slots + self._slots // 4 + 16, NODE)
             nodes["inputs"], nodes["parent"] = VACANT, NONE
+            nodes["bracket"] = nodes["slot"] = NONE
             nodes[: len(self.nodes)] = self.nodes
             self._set_nodes(nodes)
         self.nodes["inputs"][self._removed] = VACANT
         self.nodes["inputs"][self._new_leaves] = LEAF
         self._write_names(self._new_leaves)
         self._write_modules()
+        self._write_bundles()
         for shape in self._released:
             if not self._users.get(shape, True):
                 del self._users[shape]
@@ -100,11 +117,25 @@ class ModuleTree:
         self.nodes["parent"][inputs] = np.repeat(modules, counts)
         self.nodes["next_sibling"][inputs[:-1]] = inputs[1:]
         self.nodes["next_sibling"][[inputs[-1] for inputs in feeds if inputs]] = NONE
+        self.nodes["bracket"][inputs] = self.nodes["slot"][inputs] = NONE
         by_shape: dict[Shape, list[int]] = {}
         for node in self._new_modules:
-            by_shape.setdefault(self.shapes[node], []).append(node)
+            if node in self.shapes:
+                by_shape.setdefault(self.shapes[node], []).append(node)
         for shape, users in by_shape.items():
             self._write_diagram(users, self._attached.get(shape))
+
+    def _write_bundles(self) -> None:
+        if not self._new_bundles:
+            return
+        self._write_diagram(list(self._new_bundles), None)
+        definitions = self._new_bundles.values()
+        members = [child for _, slots in definitions for child in slots]
+        self.nodes["bracket"][members] = [owner for owner, slots in definitions for _ in slots]
+        self.nodes["slot"][members] = [slot for _, slots in definitions for slot in slots.values()]
+        bundles = [child for _, slots in definitions for child in slots if slots[child] == NONE]
+        self.nodes["ceiling"][bundles] = 1.0
+        self._new_bundles = {}
 
     def _write_names(self, leaves: list[int]) -> None:
         encoded = [self.leaf_names[node].encode() for node in leaves]
@@ -134,7 +165,7 @@ class ModuleTree:
         self._attached[shape] = diagram
 
     def diagram(self, module: int) -> BDD | None:
-        return self._attached.get(self.shapes[module])
+        return self._attached.get(self.shapes[module]) if module in self.shapes else None
 
     def adopt_better_diagrams(self) -> None:
         if self._generation != self.cache.generation:
@@ -159,7 +190,19 @@ class ModuleTree:
             watcher.update(nodes)
 
     def inputs(self, module: int) -> Array:
+        if module in self.brackets:
+            return self.brackets[module].inputs
         return children(self.nodes, module)
+
+    def all_nodes(self) -> set[int]:
+        bundles = (node for module in self.brackets.values() for node in module.bundles)
+        return {*self.leaf_names, *self.shapes, *self.brackets, *bundles}
+
+    def modules(self) -> list[int]:
+        """Each after those below it."""
+        modules = np.array([*self.shapes, *self.brackets], np.int64)
+        order = stale_order(self.nodes, modules).tolist()
+        return [node for node in order if node in self.shapes or node in self.brackets]
 
     def all_leaves(self) -> Array:
         return np.fromiter(self.leaf_names, np.int64, len(self.leaf_names))

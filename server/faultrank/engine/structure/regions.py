@@ -5,15 +5,19 @@ to the next such gates. An edit opens the regions that it touches or joins, and 
 cut into modules again.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
+from faultrank.engine.approximate.brackets.choice import Choice, Verdict, choose
+from faultrank.engine.approximate.brackets.skeleton import Skeleton
 from faultrank.engine.diagrams.cache import DiagramCache
-from faultrank.engine.diagrams.ordering import inherited_order
-from faultrank.engine.structure.circuit import Circuit
-from faultrank.engine.structure.decompose import decompose, find_modules
+from faultrank.engine.diagrams.ordering import Order, inherited_order
+from faultrank.engine.structure.decompose import Module, decompose, find_modules
 from faultrank.engine.structure.gate_view import ROOT, GateView
 from faultrank.engine.structure.module_tree import ModuleTree
+from faultrank.engine.structure.region_graph import RegionGraph
+from faultrank.engine.structure.term_region import TermRegion, may_need_a_bracket
 from faultrank.model.model import Delta, Model
 from faultrank.model.parts import State
 
@@ -24,25 +28,39 @@ _WORTH_A_HINT = 24
 class _Region:
     name: str
     node: int
-    gates: Sequence[str] = ()
+    gates: dict[str, None] = field(default_factory=dict)
     """Those inside, without the region's own."""
-    inputs: Sequence[str] = ()
+    inputs: dict[str, None] = field(default_factory=dict)
     """Components, and the gates of regions below."""
     modules: list[int] = field(default_factory=list)
     """The nodes that it was cut into, without its own."""
+    bracketing: "_Bracketing | None" = None
+
+
+class _Bracketing(NamedTuple):
+    """What lets a bracketed region be amended in place."""
+
+    terms: TermRegion
+    graph: RegionGraph
+    tangles: int
 
 
 class Regions:
     """The modules under one top event."""
 
-    def __init__(self, model: Model, top_event: str, cache: DiagramCache) -> None:
+    def __init__(
+        self, model: Model, top_event: str, cache: DiagramCache, *, brackets: bool
+    ) -> None:
         self.tree = ModuleTree(cache)
+        self._brackets = brackets
         self._gates = GateView(model, top_event)
         self._regions: dict[str, _Region] = {}
         self._home: dict[str, _Region] = {}
         """The region in which each event is an inner gate or an input."""
         self._old_levels: dict[str, int] = {}
         self._plant(ROOT, self.tree.root)
+        self.differs_from_fresh = False
+        """Whether past edits may have shaped a bracketed region, and so its estimates."""
         self._set_probabilities(self.tree.commit())
 
     def advance(self, model: Model, delta: Delta) -> None:
@@ -63,7 +81,7 @@ class Regions:
                 else:
                     tree.set_probability(node, state is State.FAILED, state is State.WORKING, True)
 
-    def _restructure(self, changed: Iterable[str]) -> None:
+    def _restructure(self, changed: Sequence[str]) -> None:
         opened: dict[_Region, None] = {}
         claims: dict[str, _Region] = {}
         for name in changed:
@@ -80,8 +98,68 @@ class Regions:
         tops = [region for region in opened if self._home.get(region.name) not in opened]
         # Outermost first: rebuilding one may discard another.
         for top in sorted(tops, key=self._depth) if len(tops) > 1 else tops:
-            if self._regions.get(top.name) is top:
+            if self._regions.get(top.name) is top and not self._amend(top, changed, opened):
                 self._rebuild(top, opened)
+
+    def _amend(self, region: _Region, changed: Sequence[str], opened: Collection[_Region]) -> bool:
+        """Edit a bracketed region in place. If that cannot be done, it is left fit to be rebuilt."""
+        if region.bracketing is None or self._gates.inputs(region.name) is None:
+            return False
+        terms, graph, tangles = region.bracketing
+        edited = [name for name in changed if name in region.gates or name == region.name]
+
+        def operands_of(name: str) -> Sequence[str] | None:
+            is_elsewhere = name != region.name and self._home.get(name, region) is not region
+            return None if is_elsewhere else self._gates.inputs(name)
+
+        added = graph.redefine(edited, operands_of)
+        survey = graph.survey()
+        # Any other event that was edited or joined must have left the region.
+        disturbed = [
+            *(other.name for other in opened if other is not region),
+            *(name for name in changed if name in region.inputs),
+            *(name for name in edited if self._gates.inputs(name) is None),
+            *(name for name in added if name in self._home),
+        ]
+        if survey.tangles != tangles or any(name in graph for name in disturbed):
+            return False
+        for name in filter(graph.__contains__, added):
+            self._home[name] = region
+            (region.inputs if self._gates.inputs(name) is None else region.gates)[name] = None
+        self._drop(region, survey.dropped)
+        terms.forget([*edited, *survey.dropped, *survey.modules], graph)
+        if survey.modules:
+            terms.forget(self._cut_out(region, graph, survey.modules), ())
+        skeleton = terms.compiled(terms.skeleton(), self.tree.cache)
+        if skeleton is None or self._choose(skeleton).verdict is not Verdict.BRACKET:
+            return False
+        self.tree.brackets[region.node].define(skeleton, self._node)
+        return True
+
+    def _drop(self, region: _Region, names: Iterable[str]) -> None:
+        """Take events out of a region, and discard those that no other region has taken."""
+        for name in names:
+            is_loose = self._home.get(name) is region
+            if is_loose:
+                del self._home[name]
+            if is_loose and name in region.inputs:
+                self._discard([name])
+            region.gates.pop(name, None)
+            region.inputs.pop(name, None)
+
+    def _cut_out(self, region: _Region, graph: RegionGraph, modules: list[str]) -> list[str]:
+        """Give the inner gates that have become modules their own regions. Gives what left."""
+        graph.redefine(modules, lambda _: None)
+        inside = graph.survey().dropped
+        for name in filter(graph.__contains__, modules):
+            self._plant(name, self.tree.reserve())
+            del region.gates[name]
+            region.inputs[name] = None
+        self._drop(region, inside)
+        return inside
+
+    def _choose(self, skeleton: Skeleton) -> Choice:
+        return choose(list(skeleton.groups), self.tree.cache.budget)
 
     def _depth(self, region: _Region) -> int:
         depth = 0
@@ -150,21 +228,60 @@ class Regions:
                 self._add_region(_Region(name, node if name == root else self.tree.reserve()))
 
     def _add_region(self, region: _Region) -> None:
-        tree = self.tree
-        circuit, region.inputs, region.gates = self._gates.circuit(region.name, self._regions)
-        for name in (*region.gates, *region.inputs):
+        circuit, inputs, gates = self._gates.circuit(region.name, self._regions)
+        region.inputs = dict.fromkeys(inputs)
+        region.gates = dict.fromkeys(gates)
+        for name in (*gates, *inputs):
             self._home[name] = region
         self._regions[region.name] = region
+        levels = self._old_levels
+        parts = None
+        if self._brackets and may_need_a_bracket(circuit, self.tree.cache.budget):
+            terms = TermRegion(region.name, self._gates, region.inputs)
+            skeleton = terms.skeleton()
+            verdict, order = self._choose(skeleton) if skeleton else Choice(Verdict.DIAGRAM, [])
+            suggested = {name: level for level, name in enumerate(order)}
+            levels = suggested or levels
+            if verdict is Verdict.TRIAL:
+                parts = decompose(circuit)
+                is_quick = self._is_quick(parts, [suggested.get(name) for name in inputs])
+                verdict = Verdict.DIAGRAM if is_quick else Verdict.BRACKET
+            if verdict is Verdict.BRACKET and self._add_bracket(region, terms, skeleton):
+                return
+        self._add_modules(region, parts or decompose(circuit), levels)
+
+    def _add_modules(self, region: _Region, parts: list[Module], levels: dict[str, int]) -> None:
+        tree = self.tree
         nodes = [self._node(name) for name in region.inputs]
-        levels = [self._old_levels.get(name) for name in region.inputs] if self._old_levels else []
-        parts = decompose(circuit)
-        for position, (part, feeds) in enumerate(parts, 1):
-            node = region.node if position == len(parts) else tree.reserve()
+        hints = _hints(parts, [levels.get(name) for name in region.inputs]) if levels else {}
+        for position, (part, feeds) in enumerate(parts):
+            node = region.node if position == len(parts) - 1 else tree.reserve()
             tree.define_module(node, tree.cache.shape(part), [nodes[feed] for feed in feeds])
             nodes.append(node)
-            if levels:
-                levels.append(self._inherit(node, part, [levels[feed] for feed in feeds]))
+            if position in hints:
+                tree.shapes[node].hint = hints[position]
         region.modules = nodes[len(region.inputs) : -1]
+
+    def _is_quick(self, parts: list[Module], levels: list[int | None]) -> bool:
+        cache = self.tree.cache
+        hints = _hints(parts, levels)
+        return all(
+            cache.is_quick(cache.shape(part), hints.get(position))
+            for position, (part, _) in enumerate(parts)
+            if len(part.gates) > 1
+        )
+
+    def _add_bracket(self, region: _Region, terms: TermRegion, skeleton: Skeleton | None) -> bool:
+        if (skeleton := terms.compiled(skeleton, self.tree.cache)) is None:
+            return False
+        graph = RegionGraph(
+            region.name, lambda name: None if name in region.inputs else self._gates.inputs(name)
+        )
+        region.bracketing = _Bracketing(terms, graph, graph.survey().tangles)
+        self.tree.define_bracket(region.node).define(skeleton, self._node)
+        if self._gates.has_group_among(graph):
+            self.differs_from_fresh = True
+        return True
 
     def _node(self, name: str) -> int:
         if name in self._regions:
@@ -173,7 +290,7 @@ class Regions:
 
     def _note_levels(self, region: _Region) -> None:
         """Remember the order of a large region's inputs: it will suit the edited region too."""
-        if len(region.inputs) < _WORTH_A_HINT:
+        if len(region.inputs) < _WORTH_A_HINT or region.bracketing:
             return
         names = {self._regions[n].node: n for n in region.inputs if n in self._regions}
         own = {region.node, *region.modules}
@@ -186,8 +303,14 @@ class Regions:
             elif diagram := self.tree.shapes[node].diagram:
                 stack.extend(self.tree.inputs(node)[diagram.order[::-1]].tolist())
 
-    def _inherit(self, node: int, circuit: Circuit, levels: list[int | None]) -> int | None:
-        known = [level for level in levels if level is not None]
-        if 2 * len(known) > circuit.inputs >= _WORTH_A_HINT:
-            self.tree.shapes[node].hint = inherited_order(levels)
-        return min(known, default=None)
+
+def _hints(parts: list[Module], levels: list[int | None]) -> dict[int, Order]:
+    """Orders for a region's larger modules, by position, that follow these levels of its inputs."""
+    hints = {}
+    for position, (part, feeds) in enumerate(parts):
+        own = [levels[feed] for feed in feeds]
+        known = [level for level in own if level is not None]
+        if 2 * len(known) > part.inputs >= _WORTH_A_HINT:
+            hints[position] = inherited_order(own)
+        levels.append(min(known, default=None))
+    return hints

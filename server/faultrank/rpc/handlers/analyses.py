@@ -50,7 +50,7 @@ def _cut_sets(analyzer: Analyzer, request: pb.GetCutSetsRequest) -> pb.GetCutSet
     check_limit("cut_sets", 10_000, request.top, "cut sets to list")
     engine, caveat = analyzer.static(request.top_event)
     ranker = engine.ranker(request.top_event)
-    found = CutSets(ranker.tree, fix_states=True)
+    found = CutSets(ranker.tree, fix_states=True, wanted=request.top)
     listed = sorted(
         islice(found.most_probable(), request.top), key=lambda s: (-float(f"{s[1]:.12e}"), s[0])
     )

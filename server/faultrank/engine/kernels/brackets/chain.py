@@ -1,0 +1,240 @@
+"""The probability that all terms work: the product, over the terms in the order of their ranks, of
+the probability that each works given that the earlier ones do. Only what a change reaches is redone.
+"""
+
+import math
+
+import numpy as np
+
+from faultrank.engine.kernels.brackets.cases import add_up_cases
+from faultrank.engine.kernels.brackets.shares import (
+    HIT,
+    MISS,
+    Question,
+    count_set,
+    finish,
+    is_settled,
+    list_free,
+    list_larger_sets,
+    start,
+)
+from faultrank.engine.kernels.brackets.state import (
+    BARE,
+    DEAD,
+    FAILS_WITH,
+    HIGH,
+    LOW,
+    MIDDLE,
+    OPPOSITE,
+    ROUNDING,
+    TILT,
+    UNBOUNDED,
+    WORKS_WITH,
+    Layout,
+    State,
+    is_free,
+    is_on,
+)
+from faultrank.engine.kernels.brackets.terms import tabulate
+from faultrank.engine.kernels.compiling import Array, Record, as_bool, as_int, helper, kernel, lean
+from faultrank.engine.kernels.sweep import FAILS, WORKS
+from faultrank.engine.kernels.tree import NONE
+
+
+@kernel
+def update(state: State, changed_variables: Array, changed_terms: Array) -> Array:
+    """Follow a change to these variables and terms. Gives the variables with new ceilings."""
+    layout, plan, tables, _ = state
+    variables, terms, uses, users, _ = layout
+    listed = np.empty(len(terms), np.int64)
+    count = as_int(0)
+    for number in changed_terms:
+        count = _list_term(terms, listed, count, number)
+    for slot in changed_variables:
+        variable = variables[slot]
+        for user in range(variable.first_user, variable.first_user + variable.users):
+            if variable.hub == NONE:  # A hub's change comes with a new plan, and all the terms.
+                count = _list_term(terms, listed, count, as_int(uses[users[user]].term))
+    changed = count
+    for number in listed[:changed]:
+        if terms[number].group != NONE:
+            tabulate(state, number)
+        _set_rough_logs(state, number)
+
+    reached = _variables_of(layout, listed[:changed])
+    for slot in reached:
+        _set_ceiling(layout, variables[slot])
+        if is_free(variables[slot]):
+            _multiply_tilts(state, variables[slot])
+    # Until the neighbours are added, the terms that are listed are just those that changed.
+    firsts = np.array([_first_listed_user(layout, variables[slot]) for slot in reached])
+    for at, slot in enumerate(reached):
+        variable = variables[slot]
+        if is_free(variable):
+            for user in range(firsts[at], variable.first_user + variable.users):
+                count = _list_term(terms, listed, count, as_int(uses[users[user]].term))
+    for number in listed[:count]:
+        terms[number].listed = False
+        if terms[number].group != NONE:
+            _set_fine_logs(state, number)
+
+    _add_up_logs(tables.sums, listed[:count], as_int(0), plan.fine)
+    _add_up_logs(tables.sums, listed[:changed], plan.fine, len(plan.cases))
+    add_up_cases(plan, tables)
+    return reached
+
+
+@lean
+def _list_term(terms: Array, listed: Array, count: int, number: int) -> int:
+    if terms[number].listed:
+        return count
+    terms[number].listed = True
+    listed[count] = number
+    return count + 1
+
+
+@lean
+def _first_listed_user(layout: Layout, variable: Record) -> int:
+    user = as_int(variable["first_user"])
+    while is_free(variable) and not layout.terms[layout.uses[layout.users[user]].term].listed:
+        user += 1
+    return user
+
+
+@helper
+def _variables_of(layout: Layout, numbers: Array) -> Array:
+    variables, terms, uses, _, _ = layout
+    found = np.empty(len(variables), np.int64)
+    count = 0
+    for number in numbers:
+        for use in range(terms[number].first_use, terms[number].first_use + terms[number].uses):
+            if not variables[uses[use].variable].listed:
+                variables[uses[use].variable].listed = True
+                found[count] = uses[use].variable
+                count += 1
+    for slot in found[:count]:
+        variables[slot].listed = False
+    return found[:count]
+
+
+@lean
+def _set_ceiling(layout: Layout, variable: Record) -> None:
+    variable["ceiling"] = UNBOUNDED
+    if variable["hub"] == NONE and (variable["users"] == 1 or variable["works"] > 0.0):
+        total = 0.0
+        for user in range(variable["first_user"], variable["first_user"] + variable["users"]):
+            total += layout.uses[layout.users[user]].ceiling
+        variable["ceiling"] = min(total, 1.0 / variable["works"], UNBOUNDED)
+
+
+@lean
+def _multiply_tilts(state: State, variable: Record) -> None:
+    layout, plan, tables, _ = state
+    earlier = tables.earlier
+    previous = NONE
+    for user in range(variable["first_user"], variable["first_user"] + variable["users"]):
+        use = layout.users[user]
+        for system in range(len(plan.systems)):
+            counts = previous != NONE and is_on(
+                plan.systems[system], layout.terms[layout.uses[previous].term]
+            )
+            for case in range(plan.fine):
+                for end in range(3):
+                    product = 1.0 if previous == NONE else earlier[previous, case, system, end]
+                    if counts:
+                        product *= tables.singles[previous, case, TILT + end]
+                    earlier[use, case, system, end] = product
+        previous = use
+
+
+@lean
+def _log_works(works: float, fails: float) -> float:
+    if fails < 1e-4:  # As exact as `log1p` here, and far quicker.
+        return -fails * (1.0 + fails * (1 / 2 + fails * (1 / 3 + fails / 4)))
+    return math.log1p(-fails) if fails < 0.5 else math.log(works)
+
+
+@lean
+def _set_rough_logs(state: State, number: int) -> None:
+    """Given that others work, a term fails no more often than alone, and no less than when bare."""
+    layout, plan, tables, _ = state
+    leaf = len(tables.sums) // 2 + number
+    own = tables.own
+    for system in range(len(plan.systems)):
+        counts = is_on(plan.systems[system], layout.terms[number])
+        for case in range(len(plan.cases)):
+            is_dead = counts and own[number, case, BARE + WORKS] == 0.0
+            low = high = 0.0
+            if counts and not is_dead:
+                low = _log_works(own[number, case, WORKS], own[number, case, FAILS])
+                high = _log_works(own[number, case, BARE + WORKS], own[number, case, BARE + FAILS])
+            tables.sums[leaf, case, system, MIDDLE] = low
+            tables.sums[leaf, case, system, LOW] = low
+            tables.sums[leaf, case, system, HIGH] = high
+            tables.sums[leaf, case, system, DEAD] = is_dead
+
+
+@lean
+def _set_fine_logs(state: State, number: int) -> None:
+    layout, plan, tables, scratch = state
+    term = layout.terms[number]
+    own, singles, earlier, sums = tables[:4]
+    tally = scratch.tally
+    leaf = len(sums) // 2 + number
+    count, calm = list_free(layout, term, as_int(NONE), scratch.free)
+    for system in range(len(plan.systems)):
+        if not is_on(plan.systems[system], term):
+            continue
+        # What is left unlisted must be small beside the risk that terms have around here.
+        risk = term.fails
+        for use in scratch.free[:count]:
+            variable = layout.variables[layout.uses[use].variable]
+            risk += variable.fails * (1.0 - earlier[use, 0, system, MIDDLE]) / variable.users
+        for case in range(plan.fine):
+            if own[number, case, BARE + WORKS] == 0.0:
+                continue
+            works = own[number, case, WORKS]
+            fails = own[number, case, FAILS]
+            start(tally, as_int(HIT), own[number, case, BARE + FAILS], fails / calm)
+            start(tally, as_int(MISS), own[number, case, BARE + WORKS], works / calm)
+            for use in scratch.free[:count]:
+                variable = layout.variables[layout.uses[use].variable]
+                odds = variable.fails / variable.works
+                tilt = (
+                    earlier[use, case, system, MIDDLE],
+                    earlier[use, case, system, LOW],
+                    earlier[use, case, system, HIGH],
+                )
+                count_set(tally, as_int(HIT), odds * singles[use, case, FAILS_WITH], tilt)
+                count_set(tally, as_int(MISS), odds * singles[use, case, WORKS_WITH], tilt)
+            tolerance = plan.precision * risk / plan.cases[case].attention
+            if not is_settled(tally, tolerance):
+                bits = plan.systems[system]
+                question = Question(number, case, bits, as_int(NONE), as_bool(False), term.rank)
+                list_larger_sets(state, question, count, tolerance)
+            finish(tally, (0.0, ROUNDING * own[number, case, BARE + WORKS] / calm))
+            least = _log_works(works, fails)
+            for end in range(3):
+                log = _log_works(tally[MISS, end], tally[HIT, OPPOSITE[end]])
+                sums[leaf, case, system, end] = log if log > least else least
+
+
+@helper
+def _add_up_logs(sums: Array, numbers: Array, first_case: int, end_case: int) -> None:
+    """Redo the sums above these terms. Nothing is subtracted, so no past change leaves a trace."""
+    flat = sums.reshape(len(sums), -1)
+    width = sums.shape[2] * sums.shape[3]
+    nodes = numbers + len(sums) // 2
+    is_due = np.zeros(len(sums) // 2, np.bool_)
+    count = len(nodes)
+    while count and nodes[0] > 1:
+        kept = 0
+        for at in range(count):
+            parent = nodes[at] // 2
+            if not is_due[parent]:
+                is_due[parent] = True
+                nodes[kept] = parent
+                kept += 1
+                for column in range(first_case * width, end_case * width):
+                    flat[parent, column] = flat[2 * parent, column] + flat[2 * parent + 1, column]
+        count = kept
