@@ -6,7 +6,16 @@ import platform
 from importlib import import_module
 from pathlib import Path
 
-SECTIONS = ("service", "scaling", "scenarios", "spectra", "updates", "batch", "importance")
+SECTIONS = (
+    "service",
+    "fleets",
+    "scaling",
+    "scenarios",
+    "spectra",
+    "updates",
+    "batch",
+    "importance",
+)
 
 parser = argparse.ArgumentParser(prog="make bench", description=__doc__)
 parser.add_argument("corpus", type=Path, help="the folder of Aralia trees: make bench CORPUS=...")

@@ -14,7 +14,7 @@ from faultrank.engine.cut_sets import CutSets
 from faultrank.engine.diagrams.cache import DiagramCache
 from faultrank.engine.engine import Engine
 from faultrank.engine.results import Query
-from faultrank.engine.structure import regions, term_region
+from faultrank.engine.structure import term_region
 from faultrank.model import changes as ch
 from faultrank.model.parts import GateKind, State
 from tests.support.checks import close
@@ -41,9 +41,9 @@ def rng(request, monkeypatch):
     fewest = rng.choice([1, 2, 2, 2])
     monkeypatch.setattr(term_region, "is_surely_small", lambda *_: False)
     monkeypatch.setattr(
-        regions,
+        term_region,
         "choose",
-        lambda terms, _: Choice(Verdict.BRACKET if len(terms) >= fewest else Verdict.DIAGRAM, []),
+        lambda terms, *_: Choice(Verdict.BRACKET if len(terms) >= fewest else Verdict.DIAGRAM, []),
     )
     monkeypatch.setattr(skeleton, "_WIDE", rng.choice([1, 1, 4]))
     monkeypatch.setattr(skeleton, "_MOST_GROUPS", rng.choice([1, 6, 6]))

@@ -123,23 +123,28 @@ class Shortlist(Layer):
                 tree.nodes, bounds, actual.slopes, tree.root, top, floor, longest
             )
             actual.resolve(field, upper_bounds=True)
-            most = self._scores(field, top, signed=False).tolist()
-            waiting = sorted(zip(most, field.tolist(), strict=True), reverse=True)
+            most = self._scores(field, top, signed=False)
+            order = np.argsort(-most, kind="stable")
+            # Those that can only score 0 tie, and need no more than their names.
+            hopeless = field[most == 0] if not signed else field[:0]
+            waiting = order[: len(field) - len(hopeless)]
             step = count + count // 2
-            while due := [leaf for bound, leaf in waiting[:step] if bound >= floor]:
-                leaves = np.array(due)
-                actual.refine(leaves)
-                actual.resolve(leaves)
-                scores.update(
-                    zip(due, self._scores(leaves, top, signed=signed).tolist(), strict=True)
-                )
-                last = heapq.nlargest(count, scores.values())[-1]
-                floor = last - MARGIN * (abs(last) + 1e-3 * top * signed)
+            while len(due := field[waiting[:step]][most[waiting[:step]] >= floor]):
+                actual.refine(due)
+                actual.resolve(due)
+                found = self._scores(due, top, signed=signed)
+                scores.update(zip(due.tolist(), found.tolist(), strict=True))
+                if len(scores) >= count:
+                    last = heapq.nlargest(count, scores.values())[-1]
+                    floor = last - MARGIN * (abs(last) + 1e-3 * top * signed)
                 waiting = waiting[step:]
                 step *= 2
             if rest < floor:
                 break
-        return np.array([leaf for leaf, score in scores.items() if score >= floor])
+        leaders = [leaf for leaf, score in scores.items() if score >= floor]
+        if floor <= 0:
+            leaders += heapq.nsmallest(count, hopeless.tolist(), key=tree.leaf_names.__getitem__)
+        return np.array(list(dict.fromkeys(leaders)))
 
     def _scores(self, leaves: Array, top: float, *, signed: bool) -> Array:
         slopes = wide.narrowed(path_products(self.tree.nodes, self._probabilities.slopes, leaves))

@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from faultrank.engine.approximate.brackets.choice import Choice, Verdict, choose
+from faultrank.engine.approximate.brackets.choice import Verdict
 from faultrank.engine.approximate.brackets.skeleton import Skeleton
 from faultrank.engine.diagrams.cache import DiagramCache
 from faultrank.engine.diagrams.ordering import Order, inherited_order
@@ -130,8 +130,9 @@ class Regions:
         terms.forget([*edited, *survey.dropped, *survey.modules], graph)
         if survey.modules:
             terms.forget(self._cut_out(region, graph, survey.modules), ())
-        skeleton = terms.compiled(terms.skeleton(), self.tree.cache)
-        if skeleton is None or self._choose(skeleton).verdict is not Verdict.BRACKET:
+        cache = self.tree.cache
+        skeleton = terms.compiled(terms.skeleton(), cache)
+        if skeleton is None or terms.choose(skeleton, cache.budget).verdict is not Verdict.BRACKET:
             return False
         self.tree.brackets[region.node].define(skeleton, self._node)
         return True
@@ -157,9 +158,6 @@ class Regions:
             region.inputs[name] = None
         self._drop(region, inside)
         return inside
-
-    def _choose(self, skeleton: Skeleton) -> Choice:
-        return choose(list(skeleton.groups), self.tree.cache.budget)
 
     def _depth(self, region: _Region) -> int:
         depth = 0
@@ -239,7 +237,7 @@ class Regions:
         if self._brackets and may_need_a_bracket(circuit, self.tree.cache.budget):
             terms = TermRegion(region.name, self._gates, region.inputs)
             skeleton = terms.skeleton()
-            verdict, order = self._choose(skeleton) if skeleton else Choice(Verdict.DIAGRAM, [])
+            verdict, order = terms.choose(skeleton, self.tree.cache.budget)
             suggested = {name: level for level, name in enumerate(order)}
             levels = suggested or levels
             if verdict is Verdict.TRIAL:

@@ -1,11 +1,11 @@
 """A region that is read as terms, so that an edit costs the terms that it touches."""
 
-from collections import Counter
-from collections.abc import Container, Iterable
+from collections import Counter, defaultdict
+from collections.abc import Container, Sequence
 
-from faultrank.engine.approximate.brackets.choice import is_surely_small
+from faultrank.engine.approximate.brackets.choice import Choice, Verdict, choose, is_surely_small
 from faultrank.engine.approximate.brackets.skeleton import Skeleton, Splitter
-from faultrank.engine.approximate.brackets.terms import Vote
+from faultrank.engine.approximate.brackets.terms import Term, Vote
 from faultrank.engine.budget import Budget
 from faultrank.engine.diagrams.cache import DiagramCache
 from faultrank.engine.structure.circuit import PARITY, Circuit
@@ -38,6 +38,9 @@ class TermRegion:
         self._gates = gates
         self._inputs = inputs
         self._votes: dict[str, Vote] = {}
+        self._terms: set[Term] = set()
+        self._users: defaultdict[str, set[Term]] = defaultdict(set)
+        """Of the last skeleton that a choice was made for."""
         self._splitter = Splitter(root, self._vote)
 
     def _vote(self, name: str) -> Vote | None:
@@ -50,7 +53,7 @@ class TermRegion:
             self._votes[name] = Vote(logic.threshold, logic.operands)
         return self._votes[name]
 
-    def forget(self, events: Iterable[str], inside: Container[str]) -> None:
+    def forget(self, events: Sequence[str], inside: Container[str]) -> None:
         """These events were edited or dropped, which also outdates those above them."""
         users = self._gates.model.users
         outdated = {self._root}
@@ -61,7 +64,26 @@ class TermRegion:
             if name not in outdated:
                 outdated.add(name)
                 stack += (user for user in users.get(name, ()) if user in inside)
-        self._splitter.forget(outdated)
+        # An event that has left may come back as anything, so it counts as having become an OR.
+        self._splitter.forget(
+            events,
+            outdated,
+            lambda name: name not in inside or self._gates.logic(name).threshold == 1,
+        )
+
+    def choose(self, skeleton: Skeleton | None, budget: Budget) -> Choice:
+        if skeleton is None:
+            return Choice(Verdict.DIAGRAM, [])
+        for term in self._terms - skeleton.groups.keys():
+            for name in term.variables:
+                self._users[name].remove(term)
+                if not self._users[name]:
+                    del self._users[name]
+        for term in skeleton.groups.keys() - self._terms:
+            for name in term.variables:
+                self._users[name].add(term)
+        self._terms = set(skeleton.groups)
+        return choose(list(skeleton.groups), self._users, budget)
 
     def skeleton(self) -> Skeleton | None:
         """None if the region does not have the shape for a bracket."""

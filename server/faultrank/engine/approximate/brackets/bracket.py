@@ -9,6 +9,7 @@ from faultrank.engine.approximation import End
 from faultrank.engine.kernels.brackets.birnbaum import birnbaum, upper_bounds
 from faultrank.engine.kernels.brackets.chain import update
 from faultrank.engine.kernels.brackets.state import (
+    SETS_PER_USE,
     Layout,
     Plan,
     State,
@@ -148,6 +149,8 @@ def _tables(layout: Layout, plan: Plan) -> Tables:
         own=np.zeros((len(layout.terms), cases, 4)),
         singles=np.zeros((len(layout.uses), plan.fine, 6)),
         earlier=np.zeros((len(layout.uses), plan.fine, systems, 3)),
+        larger=np.zeros((plan.fine, systems, SETS_PER_USE * len(layout.uses), 5)),
+        remembered=np.zeros((len(layout.terms), plan.fine, systems), np.int32),
         sums=np.zeros((2 * leaves, cases, systems, 4)),
         columns=np.zeros((cases, systems, 2, 3)),
         gains=np.zeros((cases, systems, 3)),

@@ -6,9 +6,9 @@ in that order must tell apart up to 2 ** open states at each term, and the sum o
 between, where the size may well be an overestimate, a short build with a fixed node limit decides.
 """
 
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from enum import Enum, auto
+from functools import cache
 from typing import NamedTuple
 
 from faultrank.engine.approximate.brackets.terms import Term
@@ -41,22 +41,24 @@ def is_surely_small(gates: int, shared_events: int, budget: Budget) -> bool:
     return gates << min(shared_events, 64) <= budget.diagram_nodes
 
 
-def choose(terms: Sequence[Term], budget: Budget) -> Choice:
-    """`terms` are in depth-first order."""
-    users = defaultdict(list)
-    for number, term in enumerate(terms):
-        for name in term.variables:
-            users[name].append(number)
+def choose(terms: Sequence[Term], users: Mapping[str, Collection[Term]], budget: Budget) -> Choice:
+    """`terms` are in depth-first order, and `users` gives the terms of each variable."""
+    numbers = {term: number for number, term in enumerate(terms)}
+
+    @cache
+    def users_of(name: str) -> Users:
+        return tuple(sorted(map(numbers.__getitem__, users[name])))
+
     most = budget.diagram_nodes * _HOPELESS
-    own_size, _ = _Sweep(terms, users).run(most, greedy=False)
-    size, order = _Sweep(terms, users).run(min(own_size, most), greedy=True)
+    own_size, _ = _Sweep(terms, users_of).run(most, greedy=False)
+    size, order = _Sweep(terms, users_of).run(min(own_size, most), greedy=True)
     hint = []
     if size <= most and own_size > max(_SLOW, _WORTH_A_HINT * size):
         hint = list(dict.fromkeys(name for at in order for name in terms[at].variables))
     if min(size, own_size) <= budget.diagram_nodes:
         return Choice(Verdict.DIAGRAM, hint)
     # Where one term holds most of the region, its own BDD settles much of what seems open.
-    has_giant = 2 * max(len(term.variables) for term in terms) > len(users)
+    has_giant = 2 * max([len(term.variables) for term in terms]) > len(users)
     is_hopeless = min(size, own_size) > most and not has_giant
     return Choice(Verdict.BRACKET if is_hopeless else Verdict.TRIAL, hint)
 
@@ -64,9 +66,9 @@ def choose(terms: Sequence[Term], budget: Budget) -> Choice:
 class _Sweep:
     """One pass over the terms, counting the open variables."""
 
-    def __init__(self, terms: Sequence[Term], users: dict[str, list[int]]) -> None:
+    def __init__(self, terms: Sequence[Term], users_of: Callable[[str], Users]) -> None:
         self._terms = terms
-        self._users = users
+        self._users_of = users_of
         self._numbers: dict[Users, int] = {}
         self._number_of: dict[str, int] = {}
         self._waiting: dict[int, dict[int, None]] = {}
@@ -92,12 +94,12 @@ class _Sweep:
 
     def _take(self, number: int) -> None:
         for name in self._terms[number].variables:
-            users = self._users[name]
+            users = self._users_of(name)
             if len(users) == 1:
                 continue
             if name not in self._number_of:
                 fresh = len(self._numbers)
-                self._number_of[name] = self._numbers.setdefault(tuple(users), fresh)
+                self._number_of[name] = self._numbers.setdefault(users, fresh)
                 if self._number_of[name] == fresh:
                     self._waiting[fresh] = dict.fromkeys(users)
             if left := self._waiting.get(self._number_of[name]):

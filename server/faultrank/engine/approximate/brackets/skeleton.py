@@ -7,7 +7,7 @@ region is a function of a few groups. For `(a1 or a2 or c) and (b1 or b2 or c)` 
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import product
 from typing import NamedTuple
 
@@ -55,11 +55,25 @@ class Splitter:
         self._terms: dict[str, Term | None] = {}
         """None for a gate that is too large."""
         self._products: dict[tuple[Term, ...], Term | None] = {}
+        self._branches: dict[str, list[str]] = {}
+        self._was_flattened: dict[str, bool] = {}
+        """For each event that a branch reaches: whether it was an OR, and so was passed through."""
 
-    def forget(self, events: Iterable[str]) -> None:
-        """Something under these events has changed."""
-        for name in events:
+    def forget(
+        self, edited: Iterable[str], above: Iterable[str], is_or: Callable[[str], bool]
+    ) -> None:
+        """These events have changed, and with them all those above."""
+        for name in above:
             self._terms.pop(name, None)
+        for name in edited:
+            if name in self._was_flattened and (self._was_flattened[name] or is_or(name)):
+                self._branches = {}
+                self._was_flattened = {}
+
+    def branch(self, name: str) -> list[str]:
+        if name not in self._branches:
+            self._branches[name] = list(self._flattened(name, self._was_flattened))
+        return self._branches[name]
 
     def reject(self, term: Term) -> None:
         """The term's BDD has turned out too large."""
@@ -82,7 +96,7 @@ class Splitter:
                 return skeleton
         return None
 
-    def flattened(self, name: str) -> Iterator[str]:
+    def _flattened(self, name: str, is_flattened: dict[str, bool]) -> Iterator[str]:
         """The events that an OR gate reaches through ORs; any other event is its own."""
         seen = set()
         stack = [name]
@@ -91,6 +105,7 @@ class Splitter:
             if name not in seen:
                 seen.add(name)
                 vote = None if name in self._terms else self._vote_of(name)
+                is_flattened[name] = vote is not None and vote.threshold == 1
                 if vote and vote.threshold == 1:
                     stack += reversed(vote.operands)
                 else:
@@ -105,7 +120,7 @@ class Splitter:
 
     def _is_wide(self, name: str) -> bool:
         votes = 0
-        for event in self.flattened(name):
+        for event in self._flattened(name, {}):
             votes += self._vote_of(event) is not None
             if votes > _WIDE:
                 return True
@@ -114,7 +129,7 @@ class Splitter:
     def products(self, gate: str) -> dict[tuple[Term, ...], Term | None]:
         """An AND of ORs as an OR of ANDs; nothing if it is no AND, or they are too many."""
         threshold, operands = self.vote(gate)
-        sums = [[self.term(event) for event in self.flattened(name)] for name in operands]
+        sums = [[self.term(event) for event in self.branch(name)] for name in operands]
         known = [[term for term in terms if term] for terms in sums]
         if threshold != len(operands) or known != sums:
             return {}
@@ -171,7 +186,7 @@ class _Walk:
         if number == _MOST_BRANCHES:
             raise _TooManyBranches
         self._gates.append([])
-        for event in self._splitter.flattened(name):
+        for event in self._splitter.branch(name):
             term = self._splitter.term(event)
             terms = [term] if term else self._multiplied_out(event)
             for term in terms:

@@ -11,8 +11,6 @@ import numpy as np
 from faultrank.engine.kernels.brackets.cases import OUTWARDS, live_works
 from faultrank.engine.kernels.brackets.screening import screen
 from faultrank.engine.kernels.brackets.shares import (
-    HIT,
-    MISS,
     Question,
     count_set,
     finish,
@@ -26,8 +24,10 @@ from faultrank.engine.kernels.brackets.state import (
     BARE,
     DEAD,
     HIGH,
+    HIT,
     LOW,
     MIDDLE,
+    MISS,
     OFF,
     OPPOSITE,
     ROUNDING,
@@ -266,7 +266,7 @@ def _bracket(state: State, question: Question, tolerance: float) -> None:
         variable = layout.variables[layout.uses[scratch.free[place]].variable]
         odds = variable.fails / variable.works
         scratch.chosen[0] = place
-        factors = tilt(state, question, as_int(1))
+        factors = tilt(state, question, as_int(1), as_bool(False))
         count_set(tally, as_int(HIT), odds * scratch.entries[place, HIT], factors)
         count_set(tally, as_int(MISS), odds * scratch.entries[place, MISS], factors)
     list_larger_sets(state, question, count, tolerance)

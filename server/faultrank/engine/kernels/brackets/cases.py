@@ -71,7 +71,9 @@ def _set_columns(tables: Tables, case: int) -> None:
 @lean
 def _multiply(plan: Plan, tables: Tables, case: int) -> None:
     """Each system is one group, and the groups are independent."""
-    columns, gains, outcomes = tables[4:]
+    columns = tables.columns
+    gains = tables.gains
+    outcomes = tables.outcomes
     groups = len(plan.systems)
     for end in range(3):
         works = fails = 0.0
@@ -108,7 +110,9 @@ def _weight(
 @lean
 def _add_and_subtract(plan: Plan, tables: Tables, case: int) -> None:
     """The groups share variables: inclusion and exclusion over the systems."""
-    columns, gains, outcomes = tables[4:]
+    columns = tables.columns
+    gains = tables.gains
+    outcomes = tables.outcomes
     for end in range(3):
         outcomes[case, WORKS, end] = 0.0
         outcomes[case, FAILS, end] = plan.fails[0]

@@ -8,8 +8,6 @@ import numpy as np
 
 from faultrank.engine.kernels.brackets.cases import add_up_cases
 from faultrank.engine.kernels.brackets.shares import (
-    HIT,
-    MISS,
     Question,
     count_set,
     finish,
@@ -23,8 +21,10 @@ from faultrank.engine.kernels.brackets.state import (
     DEAD,
     FAILS_WITH,
     HIGH,
+    HIT,
     LOW,
     MIDDLE,
+    MISS,
     OPPOSITE,
     ROUNDING,
     TILT,
@@ -36,7 +36,16 @@ from faultrank.engine.kernels.brackets.state import (
     is_on,
 )
 from faultrank.engine.kernels.brackets.terms import tabulate
-from faultrank.engine.kernels.compiling import Array, Record, as_bool, as_int, helper, kernel, lean
+from faultrank.engine.kernels.compiling import (
+    Array,
+    Record,
+    as_bool,
+    as_index,
+    as_int,
+    helper,
+    kernel,
+    lean,
+)
 from faultrank.engine.kernels.sweep import FAILS, WORKS
 from faultrank.engine.kernels.tree import NONE
 
@@ -60,6 +69,7 @@ def update(state: State, changed_variables: Array, changed_terms: Array) -> Arra
         if terms[number].group != NONE:
             tabulate(state, number)
         _set_rough_logs(state, number)
+        _forget_larger_sets(layout, tables.remembered, number)
 
     reached = _variables_of(layout, listed[:changed])
     for slot in reached:
@@ -91,6 +101,23 @@ def _list_term(terms: Array, listed: Array, count: int, number: int) -> int:
     terms[number].listed = True
     listed[count] = number
     return count + 1
+
+
+@lean
+def _forget_larger_sets(layout: Layout, remembered: Array, number: int) -> None:
+    """Those of a term that has changed, and of the later terms that share several of its variables."""
+    variables, terms, uses, users, _ = layout
+    term = terms[number]
+    remembered[number] = 0
+    for step in (1, -1):
+        for use in range(term.first_use, term.first_use + term.uses):
+            variable = variables[uses[use].variable]
+            if is_free(variable):
+                for user in range(variable.first_user, variable.first_user + variable.users):
+                    other = uses[users[user]].term
+                    terms[other].hits += step
+                    if terms[other].hits == 2 and terms[other].rank > term.rank:
+                        remembered[other] = 0
 
 
 @lean
@@ -131,20 +158,18 @@ def _set_ceiling(layout: Layout, variable: Record) -> None:
 def _multiply_tilts(state: State, variable: Record) -> None:
     layout, plan, tables, _ = state
     earlier = tables.earlier
-    previous = NONE
-    for user in range(variable["first_user"], variable["first_user"] + variable["users"]):
-        use = layout.users[user]
+    singles = tables.singles
+    first = variable["first_user"]
+    earlier[layout.users[first]] = 1.0
+    for user in range(first + 1, first + variable["users"]):
+        previous = as_index(layout.users[user - 1])
+        use = as_index(layout.users[user])
         for system in range(len(plan.systems)):
-            counts = previous != NONE and is_on(
-                plan.systems[system], layout.terms[layout.uses[previous].term]
-            )
+            counts = is_on(plan.systems[system], layout.terms[layout.uses[previous].term])
             for case in range(plan.fine):
                 for end in range(3):
-                    product = 1.0 if previous == NONE else earlier[previous, case, system, end]
-                    if counts:
-                        product *= tables.singles[previous, case, TILT + end]
-                    earlier[use, case, system, end] = product
-        previous = use
+                    factor = singles[previous, case, TILT + end] if counts else 1.0
+                    earlier[use, case, system, end] = earlier[previous, case, system, end] * factor
 
 
 @lean
@@ -178,10 +203,17 @@ def _set_rough_logs(state: State, number: int) -> None:
 def _set_fine_logs(state: State, number: int) -> None:
     layout, plan, tables, scratch = state
     term = layout.terms[number]
-    own, singles, earlier, sums = tables[:4]
+    own = tables.own
+    singles = tables.singles
+    earlier = tables.earlier
+    sums = tables.sums
     tally = scratch.tally
     leaf = len(sums) // 2 + number
     count, calm = list_free(layout, term, as_int(NONE), scratch.free)
+    odds = scratch.entries
+    for place in range(count):
+        variable = layout.variables[layout.uses[scratch.free[place]].variable]
+        odds[place, 0] = variable.fails / variable.works
     for system in range(len(plan.systems)):
         if not is_on(plan.systems[system], term):
             continue
@@ -197,16 +229,16 @@ def _set_fine_logs(state: State, number: int) -> None:
             fails = own[number, case, FAILS]
             start(tally, as_int(HIT), own[number, case, BARE + FAILS], fails / calm)
             start(tally, as_int(MISS), own[number, case, BARE + WORKS], works / calm)
-            for use in scratch.free[:count]:
-                variable = layout.variables[layout.uses[use].variable]
-                odds = variable.fails / variable.works
+            for place in range(count):
+                use = as_index(scratch.free[place])
+                weight = odds[place, 0]
                 tilt = (
                     earlier[use, case, system, MIDDLE],
                     earlier[use, case, system, LOW],
                     earlier[use, case, system, HIGH],
                 )
-                count_set(tally, as_int(HIT), odds * singles[use, case, FAILS_WITH], tilt)
-                count_set(tally, as_int(MISS), odds * singles[use, case, WORKS_WITH], tilt)
+                count_set(tally, as_int(HIT), weight * singles[use, case, FAILS_WITH], tilt)
+                count_set(tally, as_int(MISS), weight * singles[use, case, WORKS_WITH], tilt)
             tolerance = plan.precision * risk / plan.cases[case].attention
             if not is_settled(tally, tolerance):
                 bits = plan.systems[system]
@@ -235,6 +267,9 @@ def _add_up_logs(sums: Array, numbers: Array, first_case: int, end_case: int) ->
                 is_due[parent] = True
                 nodes[kept] = parent
                 kept += 1
-                for column in range(first_case * width, end_case * width):
-                    flat[parent, column] = flat[2 * parent, column] + flat[2 * parent + 1, column]
+                total = flat[parent, first_case * width : end_case * width]
+                left = flat[2 * parent, first_case * width :]
+                right = flat[2 * parent + 1, first_case * width :]
+                for column in range(len(total)):
+                    total[column] = left[column] + right[column]
         count = kept

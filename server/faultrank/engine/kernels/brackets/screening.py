@@ -27,9 +27,10 @@ _WORTH_TIGHTENING = 1e-4
 def screen(state: State, slot: int) -> float:
     layout, plan, tables, _ = state
     variable = layout.variables[slot]
-    works = max(tables.outcomes[len(plan.cases), WORKS, HIGH], 1.0 / UNBOUNDED)
-    ceiling = min(variable.ceiling * works, 1.0)
-    if variable.hub != NONE or len(plan.fails) == 2:
+    ceiling = 1.0
+    if variable.ceiling < UNBOUNDED:
+        ceiling = min(variable.ceiling * tables.outcomes[len(plan.cases), WORKS, HIGH], 1.0)
+    if variable.hub != NONE or ceiling == 0.0 or len(plan.fails) == 2:
         return ceiling
     own_users = layout.users[variable.first_user : variable.first_user + variable.users]
     whole = 0.0

@@ -9,35 +9,40 @@ The empty set and the single variables are always listed. Larger sets are listed
 What is not listed counts with a tilt of 0 at the low end, and of 1 at the high end.
 """
 
+import math
 from typing import NamedTuple
 
 from faultrank.engine.kernels.brackets.state import (
+    CORRECTION,
     HIGH,
+    HIT,
     LOW,
     MIDDLE,
+    MISS,
     OFF,
     OPPOSITE,
     ROUNDING,
+    SETS_PER_USE,
     TILT,
     Layout,
+    Scratch,
     State,
     is_free,
     is_on,
 )
 from faultrank.engine.kernels.brackets.terms import evaluate, tilt_of_term
-from faultrank.engine.kernels.compiling import Array, Record, as_bool, as_int, lean
+from faultrank.engine.kernels.compiling import Array, Record, as_bool, as_index, as_int, lean
 from faultrank.engine.kernels.sweep import FAILS, WORKS
 from faultrank.engine.kernels.tree import NONE
 
-HIT, MISS = 0, 1
-"""Rows of `scratch.tally`, whose columns are the ends and then UNLISTED."""
 UNLISTED = 3
+"""`scratch.tally` has the rows HIT and MISS, and a column for each end and then this one."""
 LARGEST_SET = 8
 _MOST_SETS = 600
 _MOST_WORK = 100_000
 """BDD nodes that one bracket may visit for its larger sets."""
-_WORTH_LISTING = 0.01
-"""A set is passed over if its whole weight is below this share of the tolerance."""
+_HARMLESS = 1e-5
+"""A neighbour that some failures make fail less often than this is not swept for them."""
 
 
 class Question(NamedTuple):
@@ -134,44 +139,71 @@ def _force(layout: Layout, variable: int, state: int) -> None:
 
 
 @lean
-def _force_chosen(state: State, size: int, forced: int) -> None:
-    layout, _, _, scratch = state
+def _force_chosen(layout: Layout, scratch: Scratch, size: int, forced: int) -> None:
     for place in range(size):
         use = scratch.free[scratch.chosen[place]]
         layout.variables[layout.uses[use].variable].forced = forced
 
 
 @lean
-def tilt(state: State, question: Question, size: int) -> tuple[float, float, float]:
-    """The tilt of the first `size` uses of `scratch.chosen`, at each end."""
+def tilt(
+    state: State, question: Question, size: int, as_correction: bool
+) -> tuple[float, float, float]:
+    """The tilt of the first `size` uses of `scratch.chosen`, at each end.
+
+    `as_correction` gives it over the product of the tilts that those uses have one by one.
+    """
     layout, _, tables, scratch = state
     variables, terms, uses, users, _ = layout
+    together = 1.0
     for place in range(size):
         variable = variables[uses[scratch.free[scratch.chosen[place]]].variable]
+        together *= variable.fails
         for user in range(variable.first_user, variable.first_user + variable.users):
-            terms[uses[users[user]].term].hits += 1
+            terms[as_index(uses[as_index(users[as_index(user)])].term)].hits += 1
     middle = low = high = 1.0
     for place in range(size):
         variable = variables[uses[scratch.free[scratch.chosen[place]]].variable]
         for user in range(variable.first_user, variable.first_user + variable.users):
-            use = users[user]
-            other = terms[uses[use].term]
+            use = as_index(users[as_index(user)])
+            number = as_index(uses[use].term)
+            other = terms[number]
             hits = other.hits
             other.hits = 0
-            if not hits or uses[use].term == question.term or other.pivot == OFF:
+            if other.rank > question.last_rank or number == question.term:
                 continue
-            if other.rank > question.last_rank or not is_on(question.system, other):
+            if other.pivot == OFF or not is_on(question.system, other):
                 continue
+            single = tables.singles[use, question.case]
             if hits == 1 and other.pivot == NONE:
-                middle *= tables.singles[use, question.case, TILT + MIDDLE]
-                low *= tables.singles[use, question.case, TILT + LOW]
-                high *= tables.singles[use, question.case, TILT + HIGH]
-            else:
-                factors = _joint_tilt(state, question, size, other)
-                middle *= factors[MIDDLE]
-                low *= factors[LOW]
-                high *= factors[HIGH]
+                if not as_correction:
+                    middle *= single[TILT + MIDDLE]
+                    low *= single[TILT + LOW]
+                    high *= single[TILT + HIGH]
+                continue
+            if as_correction:
+                # Where one failure alone is fatal, the product is 0 whatever the correction.
+                middle /= max(single[TILT + MIDDLE], ROUNDING)
+                low /= max(single[TILT + LOW], ROUNDING)
+                high /= single[TILT + HIGH]
+            if not hits:  # It was dealt with at an earlier use.
+                continue
+            # Given an event, a term fails at most as often as it does at all, over the event's.
+            given = together * _pivot_probability(layout, question.pivot, as_int(other.pivot))
+            if tables.own[number, question.case, FAILS] < _HARMLESS * given:
+                low *= 1.0 - tables.own[number, question.case, FAILS] / given
+                continue
+            factors = _joint_tilt(state, question, size, other)
+            middle *= factors[MIDDLE]
+            low *= factors[LOW]
+            high *= factors[HIGH]
     return middle, low, high
+
+
+@lean
+def _pivot_probability(layout: Layout, pivot: int, state: int) -> float:
+    """With the pivot working, a term fails no more often than it does at all."""
+    return layout.variables[pivot].fails if state == FAILS else 1.0
 
 
 @lean
@@ -182,50 +214,92 @@ def _joint_tilt(
     layout, plan, _, scratch = state
     failed_hubs = plan.cases[question.case].failed
     _force(layout, question.pivot, as_int(other["pivot"]))
-    _force_chosen(state, size, as_int(FAILS))
+    _force_chosen(layout, scratch, size, as_int(FAILS))
     works_with, _ = evaluate(layout, scratch, other, failed_hubs, as_bool(False))
     bare_with, _ = evaluate(layout, scratch, other, failed_hubs, as_bool(True))
-    _force_chosen(state, size, as_int(WORKS))
+    _force_chosen(layout, scratch, size, as_int(WORKS))
     works_without, _ = evaluate(layout, scratch, other, failed_hubs, as_bool(False))
     bare_without, _ = evaluate(layout, scratch, other, failed_hubs, as_bool(True))
-    _force_chosen(state, size, as_int(NONE))
+    _force_chosen(layout, scratch, size, as_int(NONE))
     _force(layout, question.pivot, as_int(NONE))
     return tilt_of_term(works_with, works_without, bare_with, bare_without)
 
 
 @lean
 def list_larger_sets(state: State, question: Question, count: int, tolerance: float) -> None:
-    """Count the pairs of the `count` free uses, then the triples, and so on while they matter."""
-    layout, _, _, scratch = state
-    allowed = min(_MOST_SETS, _MOST_WORK // layout.terms[question.term].rows)
+    """Count the pairs of the `count` free uses, then the triples, and so on while they matter.
+
+    Without a pivot, the first sets are remembered. A set's tilt is then the product of its
+    variables' tilts, times a correction that only the neighbours with several of them can change.
+    """
+    layout, plan, tables, scratch = state
+    term = layout.terms[question.term]
+    larger = tables.larger
+    case = question.case
+    system = 0
+    while plan.systems[system] != question.system:
+        system += 1
+    room = term.uses * SETS_PER_USE if question.pivot == NONE else 0
+    allowed = min(_MOST_SETS, _MOST_WORK // term.rows)
     sets = count
+    listed = 0
     for size in range(2, min(count, LARGEST_SET) + 1):
         sets = sets * (count - size + 1) // size
-        allowed -= sets
-        if allowed < 0 or is_settled(scratch.tally, tolerance):
+        if listed + sets > allowed or is_settled(scratch.tally, tolerance):
             return
         for place in range(size):
             scratch.chosen[place] = place
         for _ in range(sets):
-            _count_chosen(state, question, size, tolerance)
+            if listed < room:
+                row = as_index(term.first_use * SETS_PER_USE + listed)
+                if listed == tables.remembered[question.term, case, system]:
+                    _remember(state, question, size, larger[case, system, row])
+                    tables.remembered[question.term, case, system] += 1
+                hit = larger[case, system, row, HIT]
+                miss = larger[case, system, row, MISS]
+                middle = larger[case, system, row, CORRECTION + MIDDLE]
+                low = larger[case, system, row, CORRECTION + LOW]
+                high = larger[case, system, row, CORRECTION + HIGH]
+                for place in range(size):
+                    use = as_index(scratch.free[as_index(scratch.chosen[place])])
+                    middle *= tables.earlier[use, case, system, MIDDLE]
+                    low *= tables.earlier[use, case, system, LOW]
+                    high *= tables.earlier[use, case, system, HIGH]
+                # Past the range of doubles a product is no number, and only the limits are known.
+                factors = (
+                    min(middle, 1.0) if middle < math.inf else 0.0,
+                    low if low <= 1.0 else 0.0,
+                    high if high <= 1.0 else 1.0,
+                )
+            else:
+                hit, miss = _weigh_chosen(state, question, size)
+                factors = tilt(state, question, size, as_bool(False))
+            count_set(scratch.tally, as_int(HIT), hit, factors)
+            count_set(scratch.tally, as_int(MISS), miss, factors)
+            listed += 1
             _next_combination(scratch.chosen, size, count)
 
 
 @lean
-def _count_chosen(state: State, question: Question, size: int, tolerance: float) -> None:
+def _remember(state: State, question: Question, size: int, row: Array) -> None:
+    row[HIT], row[MISS] = _weigh_chosen(state, question, size)
+    corrections = tilt(state, question, size, as_bool(True))
+    for end in range(3):
+        row[CORRECTION + end] = corrections[end]
+
+
+@lean
+def _weigh_chosen(state: State, question: Question, size: int) -> tuple[float, float]:
+    """The weights of a hit and of a miss with just the chosen uses failed, before any tilt."""
     layout, _, _, scratch = state
     odds = 1.0
     for place in range(size):
         variable = layout.variables[layout.uses[scratch.free[scratch.chosen[place]]].variable]
         odds *= variable.fails / variable.works
-    if odds < _WORTH_LISTING * tolerance:
-        return
-    _force_chosen(state, size, as_int(FAILS))
+    _force_chosen(layout, scratch, size, as_int(FAILS))
     hit, miss = outcome(state, question, as_bool(True))
-    _force_chosen(state, size, as_int(NONE))
-    factors = tilt(state, question, size)
-    count_set(scratch.tally, as_int(HIT), odds * hit, factors)
-    count_set(scratch.tally, as_int(MISS), odds * miss, factors)
+    _force_chosen(layout, scratch, size, as_int(NONE))
+    return odds * hit, odds * miss
 
 
 @lean

@@ -71,6 +71,9 @@ BARE = 2
 """In `own`, added to WORKS or FAILS: with the term's shared variables working."""
 SLOPE, WORKS_WITH, FAILS_WITH, TILT = 0, 1, 2, 3
 """In `singles`: the derivative; the bare term with this variable failed; the ends of its tilt."""
+SETS_PER_USE = 6
+HIT, MISS, CORRECTION = 0, 1, 2
+"""In `larger`: the weights of a hit and a miss; the ends of the set's tilt over its variables'."""
 DEAD = 3
 """In `sums`, after the ends: how many terms fail for certain."""
 OFF = 2
@@ -125,6 +128,10 @@ class Tables(NamedTuple):
     """By use and fine case."""
     earlier: Array
     """By use, fine case and system: the product of the tilts of the variable's earlier uses."""
+    larger: Array
+    """By fine case and system, `SETS_PER_USE` rows for each use of a term: its larger sets."""
+    remembered: Array
+    """By term, fine case and system: how many of those rows are up to date."""
     sums: Array
     """A binary tree over the terms. By case and system: log P(it works, given the earlier ones)."""
     columns: Array
