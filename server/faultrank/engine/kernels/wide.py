@@ -180,7 +180,7 @@ def to_log10(value: complex) -> float:
 
 def logs(values: Array) -> Array:
     """The natural logarithms of the magnitudes."""
-    with np.errstate(divide="ignore"):
+    with np.errstate(divide="ignore", invalid="ignore"):
         return np.log(np.abs(values.real)) + values.imag * (STEP_BITS * math.log(2.0))
 
 

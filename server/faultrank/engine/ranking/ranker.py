@@ -138,14 +138,12 @@ class Ranker:
         """For a measure that is no product along a path: shortlist, then work out and sort."""
         if by.terms and by.name not in self._shortlists:
             self._shortlists[by.name] = Shortlist(self.layers.actual, by.terms)
-        if not by.terms:
-            leaves = self.tree.all_leaves()
-        elif self.tree.brackets:
+        if by.terms:
             signed = by.basis is Basis.CONDITIONALS
-            leaves = self._shortlists[by.name].bracketed_candidates(count, signed=signed)
+            leaves = self._shortlists[by.name].candidates(count, signed=signed)
             self._refine(by.basis, leaves)
         else:
-            leaves = self._shortlists[by.name].candidates(count)
+            leaves = self.tree.all_leaves()
         names = self.tree.leaf_names
         listed = leaves.tolist()
         values = by.formula(Quantities(self.layers, leaves))

@@ -19,8 +19,8 @@ def rank_with_ties(
     count = len(values) if count is None else min(count, len(values))
     if not count:
         return [], []
-    with np.errstate(invalid="ignore"):
-        keys = np.nan_to_num(-wide.logs(values), nan=math.inf, posinf=1e300)
+    keys = np.minimum(-wide.logs(values), 1e300)
+    keys[np.isnan(keys)] = math.inf
     near = np.flatnonzero(keys <= np.partition(keys, count - 1)[count - 1] - _LOG_TIE)
     near = near[np.argsort(keys[near], kind="stable")]
     ends = np.searchsorted(keys[near], keys[near] - _LOG_TIE, side="right").tolist()

@@ -166,7 +166,6 @@ class Slots:
             free=np.zeros(inputs, np.int64),
             entries=np.zeros((inputs, 2)),
             chosen=np.zeros(LARGEST_SET, np.int64),
-            tally=np.zeros((2, 4)),
         )
 
 

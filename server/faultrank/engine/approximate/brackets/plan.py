@@ -27,7 +27,7 @@ _MOST_LIKELY = 4
 _MOST_FINE_CASES = 96
 _MOST_CASES = 320
 _MOST_FLIPS = 4
-_LEAST_ATTENTION = 1e-4
+_LEAST_WEIGHT = 1e-4
 _PRECISION = 1e-3
 _PRECISION_FOR_DIFFERENCES = 2e-4
 
@@ -67,7 +67,7 @@ class Hubs:
         links = np.full((len(flips), len(self.slots)), NONE, np.int32)
         for case, flipped in enumerate(flips):
             weight = self._weight(flipped, len(self.slots))
-            cases[case] = (sure ^ _bits(flipped), _bits(flipped), weight, self._attention(flipped))
+            cases[case] = (sure ^ _bits(flipped), _bits(flipped), weight, self._precision(flipped))
             for hub in flipped:
                 links[case, hub] = numbers[tuple(other for other in flipped if other != hub)]
         unlisted = math.fsum(
@@ -86,7 +86,6 @@ class Hubs:
             systems=np.array(systems, np.int64),
             coefficients=np.array(list(coefficients.values()), np.float64),
             fails=np.array(skeleton.fails),
-            precision=_PRECISION_FOR_DIFFERENCES if coefficients else _PRECISION,
         )
 
     def _flips(self) -> tuple[list[tuple[int, ...]], list[tuple[int, ...]]]:
@@ -128,9 +127,12 @@ class Hubs:
                 weight *= self.fails[hub] if hub in flipped else self.works[hub]
         return weight
 
-    def _attention(self, flipped: Sequence[int]) -> float:
-        """A failed hub's case without it decides how much of the risk is that hub's doing."""
-        return math.prod(max(self.fails[hub], _LEAST_ATTENTION) for hub in flipped)
+    def _precision(self, flipped: Sequence[int]) -> float:
+        """A light case may be coarse. Not too coarse: the Birnbaum values of its hubs rest on it."""
+        weight = math.prod(max(self.fails[hub], _LEAST_WEIGHT) for hub in flipped)
+        # With no hub down, groups seldom fail together, and that is had as a small difference.
+        is_difference = not self.are_groups_independent and weight > LIKELY
+        return (_PRECISION_FOR_DIFFERENCES if is_difference else _PRECISION) / weight
 
 
 def _few_above(values: Array, threshold: float, most: int) -> Array:

@@ -11,12 +11,15 @@ import numpy as np
 from faultrank.engine.kernels.brackets.cases import OUTWARDS, live_works
 from faultrank.engine.kernels.brackets.screening import screen
 from faultrank.engine.kernels.brackets.shares import (
+    ANY_RANK,
+    Ends,
     Question,
-    count_set,
-    finish,
+    closed,
+    counted,
     list_free,
     list_larger_sets,
     outcome,
+    share,
     start,
     tilt,
 )
@@ -40,7 +43,6 @@ from faultrank.engine.kernels.compiling import Array, Record, as_bool, as_int, k
 from faultrank.engine.kernels.sweep import FAILS, WORKS
 from faultrank.engine.kernels.tree import NONE
 
-_ANY_RANK = 2**62
 _FALL, _RATIO, _COLUMN, _CASE = 0, 1, 2, 3
 """Rows of the work array: 1 - R; R; the Birnbaum value in one system; and in one case."""
 
@@ -135,7 +137,7 @@ def _of_pivot(state: State, slot: int, work: Array, ends: Array) -> None:
         for end in range(3):
             work[_CASE, end] = 0.0
         for system in range(len(plan.systems)):
-            _in_column(state, slot, case, system, plan.precision * slope / weight, work)
+            _in_column(state, slot, case, system, slope * plan.cases[case].precision, work)
             for end in range(3):
                 gain = tables.gains[case, system, end]
                 work[_CASE, end] += gain * work[_COLUMN, end if gain > 0 else OPPOSITE[end]]
@@ -171,7 +173,7 @@ def _in_column(
     state: State, slot: int, case: int, system: int, tolerance: float, work: Array
 ) -> None:
     """The Birnbaum value in one case and system, into `work[_COLUMN]`."""
-    layout, plan, tables, scratch = state
+    layout, plan, tables, _ = state
     variable = layout.variables[slot]
     own_users = layout.users[variable.first_user : variable.first_user + variable.users]
     bits = plan.systems[system]
@@ -190,13 +192,13 @@ def _in_column(
         for use in own_users:
             number = as_int(layout.uses[use].term)
             if layout.terms[number].pivot == WORKS and work[_RATIO, HIGH] > 0.0:
-                question = Question(number, case, bits, slot, as_bool(True), as_int(_ANY_RANK))
-                _flip(state, question, as_int(use), tolerance)
+                question = Question(number, case, bits, slot, as_bool(True), as_int(ANY_RANK))
+                hit, miss = _flip(state, question, as_int(use), tolerance)
                 layout.terms[number].pivot = FAILS
                 for end in range(3):
-                    work[_FALL, end] += work[_RATIO, OPPOSITE[end]] * scratch.tally[HIT, end]
+                    work[_FALL, end] += work[_RATIO, OPPOSITE[end]] * hit[end]
                 for end in range(3):
-                    work[_RATIO, end] *= scratch.tally[MISS, end]
+                    work[_RATIO, end] *= miss[end]
         for end in range(3):
             below = variable.works + variable.fails * work[_RATIO, OPPOSITE[end]]
             works = live_works(tables, case, system, end)
@@ -211,7 +213,7 @@ def _in_column(
 @lean
 def _revive(state: State, slot: int, case: int, bits: int, tolerance: float, work: Array) -> None:
     """Bring in the dead terms one after another, now with the pivot working."""
-    layout, _, _, scratch = state
+    layout = state.layout
     variable = layout.variables[slot]
     own_users = layout.users[variable.first_user : variable.first_user + variable.users]
     for use in own_users:
@@ -220,15 +222,15 @@ def _revive(state: State, slot: int, case: int, bits: int, tolerance: float, wor
     for use in own_users:
         number = as_int(layout.uses[use].term)
         if layout.terms[number].pivot == OFF and is_on(bits, layout.terms[number]):
-            question = Question(number, case, bits, slot, as_bool(False), as_int(_ANY_RANK))
-            _bracket(state, question, tolerance)
+            question = Question(number, case, bits, slot, as_bool(False), as_int(ANY_RANK))
+            _, miss = _bracket(state, question, tolerance)
             layout.terms[number].pivot = WORKS
             for end in range(3):
-                work[_COLUMN, end] *= scratch.tally[MISS, end]
+                work[_COLUMN, end] *= miss[end]
 
 
 @lean
-def _flip(state: State, question: Question, use: int, tolerance: float) -> None:
+def _flip(state: State, question: Question, use: int, tolerance: float) -> tuple[Ends, Ends]:
     """The share by which failing this use lowers the probability that all terms work."""
     layout, _, tables, scratch = state
     own = tables.own[question.term, question.case]
@@ -236,43 +238,36 @@ def _flip(state: State, question: Question, use: int, tolerance: float) -> None:
     _, calm = list_free(layout, layout.terms[question.term], as_int(NONE), scratch.free)
     most = (slope + noise(own[WORKS], own[FAILS], slope)) / (calm * own[BARE + WORKS])
     if not most < min(tolerance, 0.5):
-        _bracket(state, question, tolerance)
-        return
+        return _bracket(state, question, tolerance)
     works_without = own[WORKS] + layout.variables[question.pivot].fails * slope
-    scratch.tally[HIT, MIDDLE] = slope / works_without
-    scratch.tally[HIT, LOW] = 0.0
-    scratch.tally[HIT, HIGH] = most
-    for end in range(3):
-        scratch.tally[MISS, end] = 1.0 - scratch.tally[HIT, OPPOSITE[end]]
+    estimate = slope / works_without
+    return (estimate, 0.0, most), (1.0 - estimate, 1.0 - most, 1.0)
 
 
 @lean
-def _bracket(state: State, question: Question, tolerance: float) -> None:
-    """Put the shares of hits and misses into `scratch.tally`."""
+def _bracket(state: State, question: Question, tolerance: float) -> tuple[Ends, Ends]:
+    """The shares of hits and of misses."""
     layout, _, _, scratch = state
-    tally = scratch.tally
     count, calm = list_free(layout, layout.terms[question.term], question.pivot, scratch.free)
     whole_hit, whole_miss = outcome(state, question, as_bool(False))
     bare_hit, bare_miss = outcome(state, question, as_bool(True))
     if bare_miss == 0.0:
-        for end in range(3):
-            tally[HIT, end] = 1.0
-            tally[MISS, end] = 0.0
-        return
-    start(tally, as_int(HIT), bare_hit, whole_hit / calm)
-    start(tally, as_int(MISS), bare_miss, whole_miss / calm)
+        return (1.0, 1.0, 1.0), (0.0, 0.0, 0.0)
+    hits = start(bare_hit, whole_hit / calm)
+    misses = start(bare_miss, whole_miss / calm)
     subtracted = _tabulate_singles(state, question, count, bare_hit, bare_miss)
     for place in range(count):
         variable = layout.variables[layout.uses[scratch.free[place]].variable]
         odds = variable.fails / variable.works
         scratch.chosen[0] = place
         factors = tilt(state, question, as_int(1), as_bool(False))
-        count_set(tally, as_int(HIT), odds * scratch.entries[place, HIT], factors)
-        count_set(tally, as_int(MISS), odds * scratch.entries[place, MISS], factors)
-    list_larger_sets(state, question, count, tolerance)
+        hits = counted(hits, odds * scratch.entries[place, HIT], factors)
+        misses = counted(misses, odds * scratch.entries[place, MISS], factors)
+    hits, misses = list_larger_sets(state, question, count, tolerance, hits, misses)
     own = state.tables.own[question.term, question.case]
-    hit_error = noise(own[WORKS], own[FAILS], whole_hit) / calm + ROUNDING * subtracted
-    finish(tally, (hit_error, ROUNDING * bare_miss / calm))
+    hit = closed(hits, noise(own[WORKS], own[FAILS], whole_hit) / calm + ROUNDING * subtracted)
+    miss = closed(misses, ROUNDING * bare_miss / calm)
+    return share(hit, miss), share(miss, hit)
 
 
 @lean

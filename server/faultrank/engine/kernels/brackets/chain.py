@@ -9,8 +9,8 @@ import numpy as np
 from faultrank.engine.kernels.brackets.cases import add_up_cases
 from faultrank.engine.kernels.brackets.shares import (
     Question,
-    count_set,
-    finish,
+    closed,
+    counted,
     is_settled,
     list_free,
     list_larger_sets,
@@ -21,11 +21,8 @@ from faultrank.engine.kernels.brackets.state import (
     DEAD,
     FAILS_WITH,
     HIGH,
-    HIT,
     LOW,
     MIDDLE,
-    MISS,
-    OPPOSITE,
     ROUNDING,
     TILT,
     UNBOUNDED,
@@ -207,9 +204,9 @@ def _set_fine_logs(state: State, number: int) -> None:
     singles = tables.singles
     earlier = tables.earlier
     sums = tables.sums
-    tally = scratch.tally
     leaf = len(sums) // 2 + number
     count, calm = list_free(layout, term, as_int(NONE), scratch.free)
+    per_calm = 1.0 / calm
     odds = scratch.entries
     for place in range(count):
         variable = layout.variables[layout.uses[scratch.free[place]].variable]
@@ -227,8 +224,8 @@ def _set_fine_logs(state: State, number: int) -> None:
                 continue
             works = own[number, case, WORKS]
             fails = own[number, case, FAILS]
-            start(tally, as_int(HIT), own[number, case, BARE + FAILS], fails / calm)
-            start(tally, as_int(MISS), own[number, case, BARE + WORKS], works / calm)
+            hits = start(own[number, case, BARE + FAILS], fails * per_calm)
+            misses = start(own[number, case, BARE + WORKS], works * per_calm)
             for place in range(count):
                 use = as_index(scratch.free[place])
                 weight = odds[place, 0]
@@ -237,18 +234,27 @@ def _set_fine_logs(state: State, number: int) -> None:
                     earlier[use, case, system, LOW],
                     earlier[use, case, system, HIGH],
                 )
-                count_set(tally, as_int(HIT), weight * singles[use, case, FAILS_WITH], tilt)
-                count_set(tally, as_int(MISS), weight * singles[use, case, WORKS_WITH], tilt)
-            tolerance = plan.precision * risk / plan.cases[case].attention
-            if not is_settled(tally, tolerance):
+                hits = counted(hits, weight * singles[use, case, FAILS_WITH], tilt)
+                misses = counted(misses, weight * singles[use, case, WORKS_WITH], tilt)
+            tolerance = risk * plan.cases[case].precision
+            if not is_settled(hits, misses, tolerance):
                 bits = plan.systems[system]
                 question = Question(number, case, bits, as_int(NONE), as_bool(False), term.rank)
-                list_larger_sets(state, question, count, tolerance)
-            finish(tally, (0.0, ROUNDING * own[number, case, BARE + WORKS] / calm))
+                hits, misses = list_larger_sets(state, question, count, tolerance, hits, misses)
+            hit = closed(hits, 0.0)
+            miss = closed(misses, ROUNDING * own[number, case, BARE + WORKS] * per_calm)
             least = _log_works(works, fails)
-            for end in range(3):
-                log = _log_works(tally[MISS, end], tally[HIT, OPPOSITE[end]])
-                sums[leaf, case, system, end] = log if log > least else least
+            sums[leaf, case, system, MIDDLE] = _log_miss(hit[MIDDLE], miss[MIDDLE], least)
+            sums[leaf, case, system, LOW] = _log_miss(hit[HIGH], miss[LOW], least)
+            sums[leaf, case, system, HIGH] = _log_miss(hit[LOW], miss[HIGH], least)
+
+
+@lean
+def _log_miss(hit: float, miss: float, least: float) -> float:
+    """The logarithm of the share of misses. No term works less often for others working."""
+    per_total = 1.0 / (hit + miss)
+    log = _log_works(miss * per_total, hit * per_total)
+    return log if log > least else least
 
 
 @helper

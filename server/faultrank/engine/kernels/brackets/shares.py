@@ -20,7 +20,6 @@ from faultrank.engine.kernels.brackets.state import (
     MIDDLE,
     MISS,
     OFF,
-    OPPOSITE,
     ROUNDING,
     SETS_PER_USE,
     TILT,
@@ -35,14 +34,25 @@ from faultrank.engine.kernels.compiling import Array, Record, as_bool, as_index,
 from faultrank.engine.kernels.sweep import FAILS, WORKS
 from faultrank.engine.kernels.tree import NONE
 
-UNLISTED = 3
-"""`scratch.tally` has the rows HIT and MISS, and a column for each end and then this one."""
+ANY_RANK = 2**62
 LARGEST_SET = 8
 _MOST_SETS = 600
 _MOST_WORK = 100_000
 """BDD nodes that one bracket may visit for its larger sets."""
-_HARMLESS = 1e-5
+_HARMLESS = 2e-3
 """A neighbour that some failures make fail less often than this is not swept for them."""
+
+
+Ends = tuple[float, float, float]
+
+
+class Weight(NamedTuple):
+    """A sum over sets, at each end, and what the sets not yet listed weigh before their tilts."""
+
+    middle: float
+    low: float
+    high: float
+    unlisted: float
 
 
 class Question(NamedTuple):
@@ -73,46 +83,45 @@ def list_free(layout: Layout, term: Record, pivot: int, free: Array) -> tuple[in
 
 
 @lean
-def start(tally: Array, row: int, bare: float, whole: float) -> None:
+def start(bare: float, whole: float) -> Weight:
     """Begin with the empty set. `whole` is the sum over all sets, with no tilts."""
-    for end in range(3):
-        tally[row, end] = bare
-    tally[row, UNLISTED] = whole - bare
+    return Weight(bare, bare, bare, whole - bare)
 
 
 @lean
-def count_set(tally: Array, row: int, weight: float, tilt: tuple[float, float, float]) -> None:
-    tally[row, MIDDLE] += weight * tilt[MIDDLE]
-    tally[row, LOW] += weight * tilt[LOW]
-    tally[row, HIGH] += weight * tilt[HIGH]
-    tally[row, UNLISTED] -= weight
+def counted(total: Weight, weight: float, tilt: Ends) -> Weight:
+    return Weight(
+        total.middle + weight * tilt[MIDDLE],
+        total.low + weight * tilt[LOW],
+        total.high + weight * tilt[HIGH],
+        total.unlisted - weight,
+    )
 
 
 @lean
-def is_settled(tally: Array, tolerance: float) -> bool:
-    hits = tally[HIT, HIGH] + tally[HIT, UNLISTED]
-    total = hits + tally[MISS, HIGH] + tally[MISS, UNLISTED]
-    return tally[HIT, UNLISTED] * total + tally[MISS, UNLISTED] * hits <= tolerance * total
+def is_settled(hits: Weight, misses: Weight, tolerance: float) -> bool:
+    """Whether the unlisted sets can move the share of hits by no more than the tolerance."""
+    all_hits = hits.high + hits.unlisted
+    total = all_hits + misses.high + misses.unlisted
+    return hits.unlisted * total + misses.unlisted * all_hits <= tolerance * total
 
 
 @lean
-def finish(tally: Array, errors: tuple[float, float]) -> None:
-    """Turn the weights into the shares of hits and misses. `errors` bounds their rounding."""
-    for row in range(2):
-        unlisted = tally[row, UNLISTED]
-        slack = ROUNDING * (tally[row, HIGH] + unlisted) + errors[row]
-        if unlisted > slack:
-            tally[row, MIDDLE] += unlisted
-        tally[row, HIGH] += max(unlisted, 0.0) + slack
-        tally[row, LOW] = max(tally[row, LOW] - slack, 0.0)
-    for end in range(3):
-        total = tally[HIT, end] + tally[MISS, OPPOSITE[end]]
-        if total > 0.0:
-            tally[HIT, end] /= total
-            tally[MISS, OPPOSITE[end]] /= total
-        else:
-            tally[HIT, end] = 0.0 if end == LOW else 1.0
-            tally[MISS, OPPOSITE[end]] = 1.0 - tally[HIT, end]
+def closed(total: Weight, error: float) -> Ends:
+    """With the unlisted sets counted in. `error` bounds the rounding of what was summed."""
+    slack = ROUNDING * (total.high + total.unlisted) + error
+    middle = total.middle + (total.unlisted if total.unlisted > slack else 0.0)
+    return middle, max(total.low - slack, 0.0), total.high + max(total.unlisted, 0.0) + slack
+
+
+@lean
+def share(part: Ends, rest: Ends) -> Ends:
+    """Of their sum, at each end."""
+    return (
+        part[MIDDLE] / (part[MIDDLE] + rest[MIDDLE]) if part[MIDDLE] > 0.0 else 0.0,
+        part[LOW] / (part[LOW] + rest[HIGH]) if part[LOW] > 0.0 else 0.0,
+        part[HIGH] / (part[HIGH] + rest[LOW]) if part[HIGH] > 0.0 else 0.0,
+    )
 
 
 @lean
@@ -146,9 +155,7 @@ def _force_chosen(layout: Layout, scratch: Scratch, size: int, forced: int) -> N
 
 
 @lean
-def tilt(
-    state: State, question: Question, size: int, as_correction: bool
-) -> tuple[float, float, float]:
+def tilt(state: State, question: Question, size: int, as_correction: bool) -> Ends:
     """The tilt of the first `size` uses of `scratch.chosen`, at each end.
 
     `as_correction` gives it over the product of the tilts that those uses have one by one.
@@ -207,9 +214,7 @@ def _pivot_probability(layout: Layout, pivot: int, state: int) -> float:
 
 
 @lean
-def _joint_tilt(
-    state: State, question: Question, size: int, other: Record
-) -> tuple[float, float, float]:
+def _joint_tilt(state: State, question: Question, size: int, other: Record) -> Ends:
     """For a neighbour that has several of the variables in question, so that no table serves."""
     layout, plan, _, scratch = state
     failed_hubs = plan.cases[question.case].failed
@@ -226,7 +231,9 @@ def _joint_tilt(
 
 
 @lean
-def list_larger_sets(state: State, question: Question, count: int, tolerance: float) -> None:
+def list_larger_sets(
+    state: State, question: Question, count: int, tolerance: float, hits: Weight, misses: Weight
+) -> tuple[Weight, Weight]:
     """Count the pairs of the `count` free uses, then the triples, and so on while they matter.
 
     Without a pivot, the first sets are remembered. A set's tilt is then the product of its
@@ -245,8 +252,8 @@ def list_larger_sets(state: State, question: Question, count: int, tolerance: fl
     listed = 0
     for size in range(2, min(count, LARGEST_SET) + 1):
         sets = sets * (count - size + 1) // size
-        if listed + sets > allowed or is_settled(scratch.tally, tolerance):
-            return
+        if listed + sets > allowed or is_settled(hits, misses, tolerance):
+            break
         for place in range(size):
             scratch.chosen[place] = place
         for _ in range(sets):
@@ -274,10 +281,11 @@ def list_larger_sets(state: State, question: Question, count: int, tolerance: fl
             else:
                 hit, miss = _weigh_chosen(state, question, size)
                 factors = tilt(state, question, size, as_bool(False))
-            count_set(scratch.tally, as_int(HIT), hit, factors)
-            count_set(scratch.tally, as_int(MISS), miss, factors)
+            hits = counted(hits, hit, factors)
+            misses = counted(misses, miss, factors)
             listed += 1
             _next_combination(scratch.chosen, size, count)
+    return hits, misses
 
 
 @lean

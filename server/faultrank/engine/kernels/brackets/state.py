@@ -62,7 +62,7 @@ CASE = np.dtype(
         ("failed", "i8"),  # The bits of the hubs that are failed.
         ("flips", "i8"),  # The bits of the hubs that differ from case 0.
         ("weight", "f8"),  # Its probability.
-        ("attention", "f8"),  # Its weight, or more where a hub's Birnbaum value rests on it.
+        ("precision", "f8"),  # The share of a figure that may go unlisted in it.
     ],
     align=True,
 )
@@ -100,7 +100,6 @@ class Scratch(NamedTuple):
     free: Array
     entries: Array
     chosen: Array
-    tally: Array
 
 
 class Plan(NamedTuple):
@@ -118,7 +117,6 @@ class Plan(NamedTuple):
     """P(the module works) as a sum over the systems; none if the groups are independent."""
     fails: Array
     """For each set of failed groups, whether the module has failed."""
-    precision: float
 
 
 class Tables(NamedTuple):
