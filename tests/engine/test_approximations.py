@@ -30,7 +30,7 @@ def tangle(seed=0, components=24, probability=0.01, coherent=True):
 
 
 def engine_with(model, **budget):
-    return Engine(model, DiagramCache(Budget(**budget)))
+    return Engine(model, DiagramCache(Budget(bracket_width=0, **budget)))
 
 
 def entries(ranking, measure):

@@ -51,6 +51,12 @@ class Ranking(Struct):
     notes: tuple[str, ...] = ()
     """Why a measure is absent, or what it means in this model."""
 
+    @property
+    def top_ends(self) -> tuple[float, float]:
+        """The top probability's interval, which is a point if it is exact."""
+        low, high = self.top_interval or (self.top_probability, self.top_probability)
+        return low, 1.0 if high is None else high
+
 
 class Energy(Struct):
     degree: int

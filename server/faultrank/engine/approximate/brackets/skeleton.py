@@ -20,6 +20,7 @@ _MOST_GROUPS = 6
 _MOST_SYSTEMS = 16
 _MOST_PRODUCTS = 1_024
 """An AND of ORs is multiplied out only into this many terms."""
+_LARGEST_FACTOR = 32
 
 
 class Skeleton(NamedTuple):
@@ -133,7 +134,8 @@ class Splitter:
         known = [[term for term in terms if term] for terms in sums]
         if threshold != len(operands) or known != sums:
             return {}
-        if math.prod(map(len, known)) > _MOST_PRODUCTS:
+        largest = max(len(term.variables) for terms in known for term in terms)
+        if math.prod(map(len, known)) > _MOST_PRODUCTS or largest > _LARGEST_FACTOR:
             return {}
         return {factors: self._product(factors) for factors in product(*known)}
 

@@ -46,6 +46,11 @@ from faultrank.engine.kernels.compiling import (
 from faultrank.engine.kernels.sweep import FAILS, WORKS
 from faultrank.engine.kernels.tree import NONE
 
+_SHIFT = 0.25
+"""The estimate's tilts take the neighbours' other variables at their own probabilities, though those
+fail less often given that terms work. So it is moved this far towards the riskier end, except where
+systems are subtracted: their errors must match, and then they cancel."""
+
 
 @kernel
 def update(state: State, changed_variables: Array, changed_terms: Array) -> Array:
@@ -206,6 +211,7 @@ def _set_fine_logs(state: State, number: int) -> None:
     sums = tables.sums
     leaf = len(sums) // 2 + number
     count, calm = list_free(layout, term, as_int(NONE), scratch.free)
+    shift = 0.0 if len(plan.coefficients) else _SHIFT
     per_calm = 1.0 / calm
     odds = scratch.entries
     for place in range(count):
@@ -244,8 +250,12 @@ def _set_fine_logs(state: State, number: int) -> None:
             hit = closed(hits, 0.0)
             miss = closed(misses, ROUNDING * own[number, case, BARE + WORKS] * per_calm)
             least = _log_works(works, fails)
-            sums[leaf, case, system, MIDDLE] = _log_miss(hit[MIDDLE], miss[MIDDLE], least)
-            sums[leaf, case, system, LOW] = _log_miss(hit[HIGH], miss[LOW], least)
+            middle = _log_miss(hit[MIDDLE], miss[MIDDLE], least)
+            low = _log_miss(hit[HIGH], miss[LOW], least)
+            sums[leaf, case, system, MIDDLE] = (
+                middle + shift * (low - middle) if low > -math.inf else middle
+            )
+            sums[leaf, case, system, LOW] = low
             sums[leaf, case, system, HIGH] = _log_miss(hit[LOW], miss[HIGH], least)
 
 
