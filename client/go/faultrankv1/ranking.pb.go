@@ -122,7 +122,7 @@ const (
 	Method_METHOD_UNSPECIFIED Method = 0
 	// Exact but for rounding.
 	Method_METHOD_EXACT Method = 1
-	// By an approximate formula; comes with a lower bound.
+	// By an approximate formula. Any interval that comes with it is guaranteed to hold the true value.
 	Method_METHOD_ESTIMATED Method = 2
 	// By seeded sampling; comes with a 95% interval.
 	Method_METHOD_SAMPLED Method = 3

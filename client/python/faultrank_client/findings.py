@@ -30,6 +30,7 @@ class CutSets:
     single_points: Sequence[str]
     method: str
     notes: Sequence[str]
+    count_is_lower_bound: bool = False
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -123,6 +124,7 @@ class RankedElement:
     name: str
     rank: int
     value: float | None
+    interval: Interval | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -135,6 +137,7 @@ class ElementRanking:
     method: str
     elements: Sequence[RankedElement]
     moves: Sequence[Move] = ()
+    top_probability_interval: Interval | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -29,7 +29,7 @@ export function Panel({ title, wide, tags, controls, children }: PanelProps) {
 const METHODS: Record<Method, [word: string, meaning: string]> = {
   [Method.UNSPECIFIED]: ["unknown method", "This page does not know how it was obtained."],
   [Method.EXACT]: ["exact", "Exact but for rounding."],
-  [Method.ESTIMATED]: ["estimated", "By an approximate formula, with a lower bound."],
+  [Method.ESTIMATED]: ["estimated", "By an approximate formula. Any interval is guaranteed."],
   [Method.SAMPLED]: ["sampled", "By sampling, with a 95% interval."],
   [Method.BOUND]: ["bound", "Of a static tree whose top probability is an upper bound."],
 };

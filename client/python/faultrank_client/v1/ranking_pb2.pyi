@@ -98,7 +98,7 @@ class _MethodEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Method.ValueTy
     METHOD_EXACT: _Method.ValueType  # 1
     """Exact but for rounding."""
     METHOD_ESTIMATED: _Method.ValueType  # 2
-    """By an approximate formula; comes with a lower bound."""
+    """By an approximate formula. Any interval that comes with it is guaranteed to hold the true value."""
     METHOD_SAMPLED: _Method.ValueType  # 3
     """By seeded sampling; comes with a 95% interval."""
     METHOD_BOUND: _Method.ValueType  # 4
@@ -112,7 +112,7 @@ METHOD_UNSPECIFIED: Method.ValueType  # 0
 METHOD_EXACT: Method.ValueType  # 1
 """Exact but for rounding."""
 METHOD_ESTIMATED: Method.ValueType  # 2
-"""By an approximate formula; comes with a lower bound."""
+"""By an approximate formula. Any interval that comes with it is guaranteed to hold the true value."""
 METHOD_SAMPLED: Method.ValueType  # 3
 """By seeded sampling; comes with a 95% interval."""
 METHOD_BOUND: Method.ValueType  # 4

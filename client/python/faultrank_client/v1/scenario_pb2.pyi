@@ -131,6 +131,7 @@ class ElementRanking(_message.Message):
     MEASURE_FIELD_NUMBER: _builtins.int
     METHOD_FIELD_NUMBER: _builtins.int
     ELEMENTS_FIELD_NUMBER: _builtins.int
+    TOP_PROBABILITY_INTERVAL_FIELD_NUMBER: _builtins.int
     model: _builtins.str
     """The model's name."""
     incarnation: _builtins.str
@@ -147,6 +148,10 @@ class ElementRanking(_message.Message):
     def elements(self) -> _containers.RepeatedCompositeFieldContainer[Global___RankedElement]:
         """In order."""
 
+    @_builtins.property
+    def top_probability_interval(self) -> _ranking_pb2.Interval:
+        """Present if the top probability is not exact."""
+
     def __init__(
         self,
         *,
@@ -157,10 +162,11 @@ class ElementRanking(_message.Message):
         measure: Global___ElementMeasure.ValueType = ...,
         method: _ranking_pb2.Method.ValueType = ...,
         elements: _abc.Iterable[Global___RankedElement] | None = ...,
+        top_probability_interval: _ranking_pb2.Interval | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["top_probability_interval", b"top_probability_interval"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["elements", b"elements", "incarnation", b"incarnation", "measure", b"measure", "method", b"method", "model", b"model", "revision", b"revision", "top_probability", b"top_probability"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["elements", b"elements", "incarnation", b"incarnation", "measure", b"measure", "method", b"method", "model", b"model", "revision", b"revision", "top_probability", b"top_probability", "top_probability_interval", b"top_probability_interval"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -175,22 +181,28 @@ class RankedElement(_message.Message):
     NAME_FIELD_NUMBER: _builtins.int
     RANK_FIELD_NUMBER: _builtins.int
     VALUE_FIELD_NUMBER: _builtins.int
+    INTERVAL_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Its name."""
     rank: _builtins.int
     """One more than the number of elements ranked above it."""
     value: _builtins.float
     """Absent if undefined."""
+    @_builtins.property
+    def interval(self) -> _ranking_pb2.Interval:
+        """Present for risk_removed if it is not exact."""
+
     def __init__(
         self,
         *,
         name: _builtins.str = ...,
         rank: _builtins.int = ...,
         value: _builtins.float | None = ...,
+        interval: _ranking_pb2.Interval | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_value", b"_value", "value", b"value"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_value", b"_value", "interval", b"interval", "value", b"value"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_value", b"_value", "name", b"name", "rank", b"rank", "value", b"value"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_value", b"_value", "interval", b"interval", "name", b"name", "rank", b"rank", "value", b"value"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__value: _TypeAlias = _typing.Literal["value"]  # noqa: Y015
     _WhichOneofArgType__value: _TypeAlias = _typing.Literal["_value", b"_value"]  # noqa: Y015

@@ -1175,6 +1175,7 @@ class GetCutSetsResponse(_message.Message):
     SINGLE_POINTS_FIELD_NUMBER: _builtins.int
     METHOD_FIELD_NUMBER: _builtins.int
     NOTES_FIELD_NUMBER: _builtins.int
+    COUNT_IS_LOWER_BOUND_FIELD_NUMBER: _builtins.int
     incarnation: _builtins.str
     """The model's incarnation."""
     revision: _builtins.int
@@ -1185,6 +1186,8 @@ class GetCutSetsResponse(_message.Message):
     """In decimal digits, as it may pass any integer type."""
     method: _ranking_pb2.Method.ValueType
     """Of the probabilities: estimated where components are not independent or order matters."""
+    count_is_lower_bound: _builtins.bool
+    """Where services share hosts, only the leading cut sets are found, and `count` is of those."""
     @_builtins.property
     def cut_sets(self) -> _containers.RepeatedCompositeFieldContainer[_analysis_pb2.CutSet]:
         """By falling probability."""
@@ -1208,10 +1211,11 @@ class GetCutSetsResponse(_message.Message):
         single_points: _abc.Iterable[_builtins.str] | None = ...,
         method: _ranking_pb2.Method.ValueType = ...,
         notes: _abc.Iterable[_builtins.str] | None = ...,
+        count_is_lower_bound: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["count", b"count", "cut_sets", b"cut_sets", "incarnation", b"incarnation", "method", b"method", "notes", b"notes", "revision", b"revision", "single_points", b"single_points", "top_event", b"top_event"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["count", b"count", "count_is_lower_bound", b"count_is_lower_bound", "cut_sets", b"cut_sets", "incarnation", b"incarnation", "method", b"method", "notes", b"notes", "revision", b"revision", "single_points", b"single_points", "top_event", b"top_event"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

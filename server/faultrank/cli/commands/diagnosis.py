@@ -116,7 +116,8 @@ def cut_sets(
     ]
 
     def view() -> Iterator[Any]:
-        yield f"{found.top_event} has {found.count:,} minimal cut sets; probabilities are {found.method}\n"
+        count = f"{'at least ' if found.count_is_lower_bound else ''}{found.count:,}"
+        yield f"{found.top_event} has {count} minimal cut sets; probabilities are {found.method}\n"
         lines = (
             (row["probability"], row["components"] or "(it has already occurred)") for row in rows
         )

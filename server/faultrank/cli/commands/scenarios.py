@@ -10,6 +10,7 @@ from typer import Option
 from faultrank.cli.options import Output, Top, TopEvent, Weighted, bad_usage
 from faultrank.cli.output import display
 from faultrank.cli.output.progress import Progress
+from faultrank.cli.output.ranking_view import span
 from faultrank.cli.target import Remote, Subject
 from faultrank.formats.exports import to_json
 from faultrank_client import _deeper_calls
@@ -100,11 +101,24 @@ def scenarios(
 def _element_view(ranking: ElementRanking) -> Iterator[Any]:
     source = f"{ranking.model}, revision {ranking.revision}: " if ranking.model else ""
     yield f"{source}elements by {ranking.measure} ({ranking.method})\n"
-    yield display.table(
-        ("#", "element", ranking.measure),
-        ((e.rank, e.name, e.value) for e in ranking.elements),
-        left=("element",),
-    )
+    columns = ["#", "element", ranking.measure]
+    rows: list[list[Any]] = [[e.rank, e.name, e.value] for e in ranking.elements]
+    if any(element.interval for element in ranking.elements):
+        columns.append("interval")
+        for row, element in zip(rows, ranking.elements, strict=True):
+            row.append(span(element.interval))
+    yield display.table(columns, rows, left=("element",))
+
+
+def _element_rows(ranking: ElementRanking) -> list[dict[str, Any]]:
+    rows: list[dict[str, Any]] = [
+        {"name": e.name, "rank": e.rank, "value": e.value} for e in ranking.elements
+    ]
+    if any(element.interval for element in ranking.elements):
+        for row, element in zip(rows, ranking.elements, strict=True):
+            row["low"] = element.interval and element.interval.low
+            row["high"] = element.interval and element.interval.high
+    return rows
 
 
 def elements(
@@ -130,7 +144,7 @@ def elements(
         display.emit(
             output,
             display.plain(found),
-            [asdict(e) for e in found.elements],
+            _element_rows(found),
             lambda: _element_view(found),
         )
     elif isinstance(target, Remote):

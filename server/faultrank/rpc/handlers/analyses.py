@@ -57,14 +57,20 @@ def _cut_sets(analyzer: Analyzer, request: pb.GetCutSetsRequest) -> pb.GetCutSet
     fields: dict[str, Any] = {
         "cut_sets": [{"components": shown(names), "probability": p} for names, p in listed]
     }
+    notes = []
+    if caveat:
+        notes.append(f"these are the static tree's, with independent components, though {caveat}")
+    if not found.is_complete:
+        notes.append(
+            "where services share hosts only the leading cut sets are found, so the count is a lower bound"
+        )
     return pb.GetCutSetsResponse(
+        count_is_lower_bound=not found.is_complete,
         top_event=ranker.top_event,
         count=f"{Decimal(found.count()):f}",
         single_points=shown(found.single_points()),
         method=METHODS[Method.ESTIMATED if caveat else Method.EXACT],
-        notes=[f"these are the static tree's, with independent components, though {caveat}"]
-        if caveat
-        else [],
+        notes=notes,
         **fields,
     )
 

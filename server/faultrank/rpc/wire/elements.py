@@ -3,7 +3,7 @@
 from faultrank.analysis.scenarios.elements import ELEMENT_MEASURES, ElementQuery, ElementRanking
 from faultrank.analysis.scenarios.severity import FIXED_PROBABILITY
 from faultrank.rpc.wire.expressions import invalid, optional
-from faultrank.rpc.wire.results import METHODS
+from faultrank.rpc.wire.results import METHODS, interval
 from faultrank_client.v1 import scenario_pb2
 
 _MEASURES = {
@@ -31,13 +31,14 @@ def query(message: scenario_pb2.ElementQuery) -> ElementQuery:
 
 
 def ranking_message(ranking: ElementRanking) -> scenario_pb2.ElementRanking:
-    rows = zip(ranking.names, ranking.ranks, ranking.values, strict=True)
+    rows = zip(ranking.names, ranking.ranks, ranking.values, ranking.intervals, strict=True)
     return scenario_pb2.ElementRanking(
         top_probability=ranking.top_probability,
+        top_probability_interval=interval(ranking.top_interval),
         measure=_MEASURES[ranking.by],
         method=METHODS[ranking.method],
         elements=[
-            scenario_pb2.RankedElement(name=name, rank=rank, value=value)
-            for name, rank, value in rows
+            scenario_pb2.RankedElement(name=name, rank=rank, value=value, interval=interval(ends))
+            for name, rank, value, ends in rows
         ],
     )
