@@ -38,7 +38,7 @@ class Analyzer:
         if self._engines and self.is_plain:
             self._engines = None
         for lowered in self._engines[:2] if self._engines else ():
-            lowered.behind.absorb(delta)
+            lowered.backlog.add(delta, model.size)
 
     @property
     def is_plain(self) -> bool:

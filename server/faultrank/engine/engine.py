@@ -1,16 +1,28 @@
 """The engine: answers about a model, kept current at the cost of each change."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from faultrank.engine import spectrum
 from faultrank.engine.diagrams.cache import DiagramCache
 from faultrank.engine.ranking.ranker import Ranker
 from faultrank.engine.results import Coefficient, Coherence, Query, Ranking, Spectrum
+from faultrank.model.backlog import Backlog
 from faultrank.model.model import Delta, Model
 
 _NODES_KEPT = 1_000_000
 """Trees for further top events are kept until they have this many nodes between them."""
 _SMALLEST = 50
+_FEWEST_KEPT = 3
+
+
+class _Kept(NamedTuple):
+    ranker: Ranker
+    backlog: Backlog
+
+    @property
+    def size(self) -> int:
+        return len(self.ranker.tree.nodes) + _SMALLEST
 
 
 class Engine:
@@ -19,17 +31,17 @@ class Engine:
     def __init__(self, model: Model, cache: DiagramCache | None = None) -> None:
         self.model = model
         self.cache = cache or DiagramCache()
-        self._rankers: dict[tuple[str, bool], tuple[Ranker, Delta]] = {}
-        """By top event, and by whether brackets may be used."""
+        self._kept: dict[tuple[str, bool], _Kept] = {}
+        """By top event, and by whether brackets may be used; the longest unused first."""
         self._nodes = 0
 
     def advance(self, model: Model, delta: Delta) -> None:
         """Move to a model that differs from the present one only in what `delta` names."""
         self.model = model
-        for key, (ranker, behind) in list(self._rankers.items()):
-            behind.absorb(delta)
-            if ranker.top_event not in model or len(behind) > 4 * len(ranker.tree.nodes) + 4096:
-                del self._rankers[key]
+        for key, kept in list(self._kept.items()):
+            kept.backlog.add(delta, kept.size)
+            if kept.backlog.is_lost or kept.ranker.top_event not in model:
+                del self._kept[key]
 
     def ranker(self, top_event: str = "") -> Ranker:
         name = self.model.top_event(top_event)
@@ -38,27 +50,23 @@ class Engine:
 
     def _ranker(self, name: str, *, brackets: bool) -> Ranker:
         # Taken out while it changes: one that fails halfway is dropped, never half right.
-        ranker, behind = self._rankers.pop((name, brackets), (None, Delta()))
-        if ranker:
-            ranker.regions.advance(self.model, behind)
-        if ranker is None or ranker.regions.differs_from_fresh:
+        kept = self._kept.pop((name, brackets), None)
+        if kept and (delta := kept.backlog.take()) is not None:
+            kept.ranker.regions.advance(self.model, delta)
+        if kept is None or kept.ranker.regions.differs_from_fresh:
             self.cache.control.checkpoint("Finding modules")
-            ranker = Ranker(self.model, name, self.cache, brackets=brackets)
-            self._make_room(len(ranker.tree.nodes))
-        self._rankers[name, brackets] = ranker, Delta()
-        ranker.tree.adopt_better_diagrams()
-        return ranker
+            kept = _Kept(Ranker(self.model, name, self.cache, brackets=brackets), Backlog())
+            self._make_room(kept.size)
+        self._kept[name, brackets] = kept
+        kept.ranker.tree.adopt_better_diagrams()
+        return kept.ranker
 
     def _make_room(self, nodes: int) -> None:
-        self._nodes += nodes + _SMALLEST
+        self._nodes += nodes
         if self._nodes > _NODES_KEPT:
-            self._nodes = nodes + sum(
-                len(r.tree.nodes) + _SMALLEST for r, _ in self._rankers.values()
-            )
-            while len(self._rankers) > 3 and self._nodes > _NODES_KEPT // 2:
-                self._nodes -= (
-                    len(self._rankers.pop(next(iter(self._rankers)))[0].tree.nodes) + _SMALLEST
-                )
+            self._nodes = nodes + sum(kept.size for kept in self._kept.values())
+            while len(self._kept) > _FEWEST_KEPT and self._nodes > _NODES_KEPT // 2:
+                self._nodes -= self._kept.pop(next(iter(self._kept))).size
 
     def ranking(self, query: Query) -> Ranking:
         return self.ranker(query.top_event).ranking(self.model, query)

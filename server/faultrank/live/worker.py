@@ -9,6 +9,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from faultrank.analysis.analyzer import Analyzer
 from faultrank.engine.diagrams.cache import DiagramCache
 from faultrank.live.runtime import Runtime
+from faultrank.model.backlog import Backlog
 from faultrank.model.errors import check_limit
 from faultrank.model.model import Delta, Model
 
@@ -45,19 +46,13 @@ class Worker:
         self._runtime, self._cache, self._incarnation = runtime, cache, incarnation
         self._head, self._done = head, done
         self._analyzer: Analyzer | None = None
-        self._behind: Delta | None = None
-        """What the engine has not seen; None if it must start afresh."""
+        self._backlog = Backlog()
         self._questions: deque[tuple[Question[Any], asyncio.Future[Answer[Any]]]] = deque()
         self._busy = False
 
     def follow(self, head: Revision, delta: Delta | None) -> None:
         self._head = head
-        if delta is None or self._behind is None:
-            self._behind = None
-            return
-        self._behind.absorb(delta)
-        if len(self._behind) > 4 * (len(head.model.components) + len(head.model.gates)) + 4096:
-            self._behind = None
+        self._backlog.add(delta, head.model.size)
 
     def ask(self, question: Question[Result]) -> "asyncio.Future[Answer[Result]]":
         """Cancelling the future withdraws a question that is still waiting."""
@@ -74,7 +69,8 @@ class Worker:
         while self._questions and not self._busy:
             question, answer = self._questions.popleft()
             if not answer.done():
-                self._busy, behind, self._behind = True, self._behind, Delta()
+                self._busy = True
+                behind = self._backlog.take()
                 work = self._runtime.in_thread(self._answer, question, self._head, behind)
                 work.add_done_callback(lambda work, answer=answer: self._finish(work, answer))  # type: ignore[misc]
 

@@ -49,6 +49,10 @@ class Model:
     def __contains__(self, name: str) -> bool:
         return name in self.components or name in self.gates or name in self.house_events
 
+    @property
+    def size(self) -> int:
+        return len(self.components) + len(self.gates)
+
     def names(self) -> Iterator[str]:
         return chain(self.components, self.gates, self.house_events)
 

@@ -12,10 +12,11 @@ from faultrank.engine.structure.module_tree import ModuleTree
 
 
 class Layers:
+    _ranges: Ranges | None = None
+    _unions: Unions | None = None
+
     def __init__(self, tree: ModuleTree) -> None:
         self.tree = tree
-        self._unions: Unions | None = None
-        self._ranges: Ranges | None = None
 
     @cached_property
     def actual(self) -> Probabilities:
