@@ -10,7 +10,7 @@ import pytest
 
 from faultrank.engine.measures import USUAL_MEASURES
 from faultrank.formats.models import write_model
-from tests.engine.test_approximations import tangle
+from tests.engine.approximate.test_sampling_and_expansion import tangle
 from tests.support.checks import close
 from tests.support.running import DATA, SHOP, SMALL, faultrank, faultrank_json
 

@@ -10,8 +10,8 @@ from faultrank.formats.document import Source
 from faultrank.formats.models import write_model
 from faultrank.formats.tables.probabilities import read_chances
 from faultrank.model.errors import Refusal
-from tests.formats.test_against_scram import random_file
-from tests.formats.test_tables import FORMS
+from tests.formats.openpsa.test_against_scram import random_file
+from tests.formats.tables.test_tables import FORMS
 from tests.support.models import read, read_file, top_probability
 from tests.support.running import DATA, SHOP
 

@@ -4,7 +4,7 @@ import pytest
 from lxml import html
 
 from faultrank_client import InvalidInput, changes, laws, records
-from tests.analysis.test_scenarios import PAPER
+from tests.analysis.scenarios.test_scenarios import PAPER
 from tests.support.checks import close
 from tests.support.running import SHOP, SMALL, faultrank, faultrank_json
 

@@ -19,7 +19,7 @@ from faultrank.model.errors import Refusal
 from faultrank.model.records.failure_domain import Domain
 from faultrank.model.records.kinds import Constraint, Feature, Scenario
 from faultrank.rpc.wire import model as wire_model
-from tests.formats.test_tables import workbook
+from tests.formats.tables.test_tables import workbook
 from tests.support.checks import close
 from tests.support.models import read, read_file, refusal_of, top_probability, values
 from tests.support.running import DATA, SHOP

@@ -1,7 +1,7 @@
 import pytest
 
-from tests.cluster import chaos_run
 from tests.guarantees.history import violations
+from tests.live.cluster import chaos_run
 
 
 @pytest.mark.timeout(900)

@@ -9,7 +9,7 @@ import pytest
 
 from faultrank.rpc.wire import model as wire_model
 from faultrank_client import Client, LimitExceeded, NotFound, changes
-from tests.engine.test_approximations import tangle
+from tests.engine.approximate.test_sampling_and_expansion import tangle
 from tests.support.checks import close
 from tests.support.running import DATA, SHOP, SMALL, eventually, faultrank, metrics
 

@@ -11,8 +11,8 @@ from faultrank.feeds.prometheus import NoData, Prometheus
 from faultrank.formats.document import Source
 from faultrank.model.errors import Refusal
 from faultrank_client import Client, changes
-from tests.monitoring import services
-from tests.monitoring.services import DIRECT, RunningFeed, web_server
+from tests.feeds import services
+from tests.feeds.services import DIRECT, RunningFeed, web_server
 from tests.support.running import SMALL, eventually, faultrank, needs
 
 

@@ -7,7 +7,7 @@ from faultrank.cli.server_process import ServerProcess
 from faultrank.rpc.wire import model as wire_model
 from faultrank_client import Client, LimitExceeded, NotFound, changes
 from faultrank_client.v1 import service_pb2 as pb
-from tests.engine.test_approximations import tangle
+from tests.engine.approximate.test_sampling_and_expansion import tangle
 from tests.support.checks import close
 from tests.support.running import SMALL, eventually, metrics, stub
 
