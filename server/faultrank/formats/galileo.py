@@ -9,8 +9,8 @@ from faultrank.formats.infix import parse_expression
 from faultrank.formats.text import UNDECODED, clean_name, decode, not_utf8
 from faultrank.model import changes as ch
 from faultrank.model.errors import Reason, quoted, suggestion
+from faultrank.model.gate_kinds import DYNAMIC, GATE_RULES
 from faultrank.model.parts import (
-    DYNAMIC,
     MISSION_TIME,
     Call,
     Component,
@@ -28,11 +28,7 @@ _TOKEN = re.compile(
     re.S | re.X,
 )
 _VOTE = re.compile(r"(\d{1,9})of(\d{1,9})|vot(\d{1,9})")
-_KINDS = {kind.value: kind for kind in GateKind if "_" not in kind.value} | {
-    "csp": GateKind.COLD_SPARE,
-    "wsp": GateKind.WARM_SPARE,
-    "hsp": GateKind.HOT_SPARE,
-}
+_KINDS = {rules.galileo: kind for kind, rules in GATE_RULES.items() if rules.galileo}
 _UNSUPPORTED = ("pdep", "rdep", "mutex")
 _NEUTRAL = {"cov": 1.0, "res": 0.0, "repl": 1.0}
 _ATTRIBUTES = ("lambda", "prob", "dorm", "repair", *_NEUTRAL)

@@ -11,9 +11,10 @@ from msgspec.structs import asdict, replace
 from faultrank.model import changes as ch
 from faultrank.model.errors import Problem, Reason, Refusal, quoted, suggestion
 from faultrank.model.expressions import chance_of, reliability_in
+from faultrank.model.gate_kinds import DYNAMIC, GATE_RULES
 from faultrank.model.model import Delta, Model
 from faultrank.model.parameters import ParameterDraft
-from faultrank.model.parts import DYNAMIC, Component, Expression, Gate, GateKind
+from faultrank.model.parts import Component, Expression, Gate
 from faultrank.model.records.checks import entangling_problems
 from faultrank.model.records.derived import observation
 from faultrank.model.records.draft import RecordDraft
@@ -202,7 +203,7 @@ class _Draft:
 
     def _updated(self, gate: Gate, change: ch.UpdateGate) -> Gate:
         kind = change.kind or gate.kind
-        kept_minimum = gate.minimum if kind is GateKind.AT_LEAST else 0
+        kept_minimum = gate.minimum if GATE_RULES[kind].takes_minimum else 0
         inputs = gate.inputs if change.inputs is None else change.inputs
         if unwanted := set(change.remove_inputs):
             for name in sorted(unwanted.difference(inputs)):

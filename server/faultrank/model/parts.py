@@ -15,6 +15,8 @@ class State(StrEnum):
 
 
 class GateKind(StrEnum):
+    """What each kind means is in `gate_kinds.GATE_RULES`."""
+
     AND = "and"
     OR = "or"
     AT_LEAST = "at_least"
@@ -27,10 +29,6 @@ class GateKind(StrEnum):
     COLD_SPARE = "cold_spare"
     WARM_SPARE = "warm_spare"
     HOT_SPARE = "hot_spare"
-
-
-SPARES = frozenset({GateKind.COLD_SPARE, GateKind.WARM_SPARE, GateKind.HOT_SPARE})
-DYNAMIC = SPARES | {GateKind.PAND, GateKind.POR, GateKind.SEQ, GateKind.FDEP}
 
 
 class Component(Struct, frozen=True, gc=False, omit_defaults=True):

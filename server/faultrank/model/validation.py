@@ -5,7 +5,8 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 
 from faultrank.model.errors import Problem, Reason, quoted
-from faultrank.model.parts import Gate, GateKind
+from faultrank.model.gate_kinds import GATE_RULES
+from faultrank.model.parts import Gate
 
 LONGEST_NAME = 512
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufeff\ufffe\uffff]")
@@ -34,18 +35,17 @@ def label_problem(name: str, label: str) -> Problem | None:
 
 
 def gate_problem(name: str, gate: Gate) -> Problem | None:
+    rules = GATE_RULES[gate.kind]
     count = len(gate.inputs)
     if not count:
         fault = "has no inputs"
-    elif gate.kind is GateKind.NOT and count != 1:
-        fault = f"is a NOT and takes one input, not {count}"
-    elif gate.kind is GateKind.AT_LEAST and not 1 <= gate.minimum <= count:
+    elif not rules.fewest_inputs <= count <= (rules.most_inputs or count):
+        fault = rules.inputs_wanted.format(count=count)
+    elif rules.takes_minimum and not 1 <= gate.minimum <= count:
         fault = f"needs a minimum from 1 to its {count} inputs, not {gate.minimum}"
-    elif gate.kind is not GateKind.AT_LEAST and gate.minimum:
+    elif gate.minimum and not rules.takes_minimum:
         fault = f"is of kind {gate.kind} and takes no minimum"
-    elif gate.kind is GateKind.FDEP and count < 2:
-        fault = "is an FDEP and takes a trigger and then what it fails"
-    elif gate.kind not in (GateKind.AND, GateKind.OR) and len(set(gate.inputs)) < count:
+    elif not rules.allows_repeats and len(set(gate.inputs)) < count:
         repeated = Counter(gate.inputs).most_common(1)[0][0]
         fault = f"counts or orders its inputs, and lists {quoted(repeated)} more than once"
     else:

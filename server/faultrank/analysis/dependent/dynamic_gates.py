@@ -15,10 +15,9 @@ from faultrank.engine.kernels.compiling import Array
 from faultrank.engine.structure.decompose import connected_groups, find_modules
 from faultrank.model.errors import Reason, check_limit, quoted, refusal
 from faultrank.model.expressions import evaluate
+from faultrank.model.gate_kinds import ORDERED, SPARES
 from faultrank.model.model import Model
-from faultrank.model.parts import DYNAMIC, SPARES, Call, Gate, GateKind
-
-ORDERED = DYNAMIC - {GateKind.FDEP}
+from faultrank.model.parts import Call, Gate, GateKind
 
 
 class Timing(NamedTuple):

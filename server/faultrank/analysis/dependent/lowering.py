@@ -11,8 +11,9 @@ from faultrank.analysis.overlay import HIDDEN, Overlay, Variable
 from faultrank.engine.budget import Control
 from faultrank.model.errors import Reason, quoted, refusal
 from faultrank.model.expressions import chance_of
+from faultrank.model.gate_kinds import SPARES
 from faultrank.model.model import Model
-from faultrank.model.parts import SPARES, Component, GateKind, State
+from faultrank.model.parts import Component, GateKind, State
 from faultrank.model.records.checks import group_law, triggers
 from faultrank.model.records.common_causes import shares
 from faultrank.model.records.kinds import CommonCauseGroup, DependentGroup

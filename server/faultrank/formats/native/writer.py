@@ -9,8 +9,9 @@ from faultrank.formats.native.laws import write_chance, written
 from faultrank.formats.native.reader import VERSION
 from faultrank.formats.native.record_sections import write_record
 from faultrank.model import changes as ch
+from faultrank.model.gate_kinds import GATE_RULES
 from faultrank.model.model import Model
-from faultrank.model.parts import MISSION_TIME, Component, Expression, Gate, GateKind, State
+from faultrank.model.parts import MISSION_TIME, Component, Expression, Gate, State
 
 _DUMPER: Any = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 
@@ -90,6 +91,6 @@ def _component(chance: Expression, component: Component) -> Any:
 
 def _gate(gate: Gate) -> dict[str, Any]:
     keys: dict[str, Any] = {gate.kind.value: list(gate.inputs)}
-    if gate.kind is GateKind.AT_LEAST:
-        keys = {"at_least": gate.minimum, "of": list(gate.inputs)}
+    if GATE_RULES[gate.kind].takes_minimum:
+        keys = {gate.kind.value: gate.minimum, "of": list(gate.inputs)}
     return keys | ({"label": gate.label} if gate.label else {})

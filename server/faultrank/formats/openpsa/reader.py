@@ -20,10 +20,15 @@ from faultrank.formats.openpsa.names import (
 from faultrank.formats.openpsa.xml_tree import Element
 from faultrank.model import changes as ch
 from faultrank.model.errors import Reason, quoted, refusal, suggestion
+from faultrank.model.gate_kinds import GATE_RULES
 from faultrank.model.parts import MISSION_TIME, Component, Formula, GateKind, State
 from faultrank.model.records.kinds import CommonCauseGroup, FactorModel
 
-_DIRECT = {"and": GateKind.AND, "or": GateKind.OR, "not": GateKind.NOT, "xor": GateKind.XOR}
+_DIRECT = {
+    rules.openpsa: kind
+    for kind, rules in GATE_RULES.items()
+    if rules.openpsa and not rules.takes_minimum
+}
 _NEGATED = {"nand": GateKind.AND, "nor": GateKind.OR}
 _CONNECTIVES = (*_DIRECT, *_NEGATED, "iff", "imply", "atleast", "cardinality")
 _REFERENCES = (*EVENTS, "event")

@@ -16,6 +16,7 @@ from faultrank.formats.openpsa.names import EXTRAS, GROUP, fingerprint
 from faultrank.formats.openpsa.xml_tree import Element
 from faultrank.model import changes as ch
 from faultrank.model.errors import Reason, quoted, refusal
+from faultrank.model.gate_kinds import GATE_RULES
 from faultrank.model.model import Model
 from faultrank.model.parts import MISSION_TIME, Call, Expression, Gate, GateKind, State
 from faultrank.model.records.kinds import CommonCauseGroup, DependentGroup, FactorModel, Scenario
@@ -26,6 +27,7 @@ _TWO_OR_MORE = ("add", "sub", "mul", "div", "min", "max", "mean", "and", "or")
 
 def write(model: Model) -> bytes:
     beyond = [*model.entangling, *model.all(DependentGroup), *model.all(Scenario)]
+    beyond += [name for name, gate in model.gates.items() if not GATE_RULES[gate.kind].openpsa]
     for group in model.all(CommonCauseGroup).values():
         alike = {
             (model.chances[member], model.components[member].state) for member in group.members
@@ -175,10 +177,11 @@ class _Writer:
             return inputs[0]
         if gate.kind is GateKind.XOR:
             return _parity(inputs)
-        if gate.kind is not GateKind.AT_LEAST:
-            return _element(gate.kind.value, inputs)
+        rules = GATE_RULES[gate.kind]
+        if not rules.takes_minimum:
+            return _element(rules.openpsa, inputs)
         if 1 < gate.minimum < len(inputs):
-            return _element("atleast", inputs, min=str(gate.minimum))
+            return _element(rules.openpsa, inputs, min=str(gate.minimum))
         return _element("or" if gate.minimum == 1 else "and", inputs)
 
     def _expression(self, expression: Expression) -> Element:
@@ -225,7 +228,7 @@ def _parity(inputs: list[Element]) -> Element:
 def _reads_back(gate: Gate, formula: Element) -> bool:
     if not len(formula):
         return gate.kind is GateKind.OR and len(gate.inputs) == 1
-    return formula.tag == gate.kind.value.replace("_", "") and len(formula) == len(gate.inputs)
+    return formula.tag == GATE_RULES[gate.kind].openpsa and len(formula) == len(gate.inputs)
 
 
 def _is_direct(expression: Expression) -> bool:

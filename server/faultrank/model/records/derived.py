@@ -6,6 +6,7 @@ from typing import Protocol
 
 from faultrank.model import changes as ch
 from faultrank.model.errors import Problem, Reason, quoted
+from faultrank.model.gate_kinds import GATE_RULES
 from faultrank.model.parts import Component, Formula, Gate, GateKind
 from faultrank.model.records import estimates
 from faultrank.model.records.kinds import Estimate, Record, Scenario
@@ -84,7 +85,9 @@ def default_top_events(definitions: Sequence[ch.Change]) -> tuple[str, ...]:
     gates = {change.name: change.gate for change in definitions if isinstance(change, ch.AddGate)}
     used = {event for gate in gates.values() for event in gate.inputs}
     unused = [
-        name for name, gate in gates.items() if name not in used and gate.kind is not GateKind.FDEP
+        name
+        for name, gate in gates.items()
+        if name not in used and GATE_RULES[gate.kind].has_output
     ]
     # A SEQ on its own only restricts the order of failures.
     return (
