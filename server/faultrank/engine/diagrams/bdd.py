@@ -1,5 +1,6 @@
-"""A module's finished decision diagram."""
+"""A module's finished binary decision diagram."""
 
+import threading
 from collections.abc import Callable
 
 import numpy as np
@@ -14,7 +15,10 @@ _SIFTING_WORK = 300_000_000
 
 
 class BDD:
-    """Rows as the sweeps read them, and the graph of node pairs once it has been asked for."""
+    """Rows as the sweeps read them, and the graph of node pairs once it has been asked for.
+
+    Engines on several threads share it. The rows never change, and `pairs` is set only once.
+    """
 
     def __init__(self, rows: Array, root: int, order: Array, *, is_sifted: bool = False) -> None:
         self.rows = rows[: root + 1]
@@ -25,19 +29,23 @@ class BDD:
         self.is_sifted = is_sifted or len(self.rows) <= 2 * self.tested_inputs + 16
         self.pairs: Array | None = None
         self.pairs_exceed = 0
+        """The largest limit that the pairs are known to pass."""
+        self._pairing = threading.Lock()
+        """Owns `pairs` and `pairs_exceed`."""
 
     def find_pairs(self, limit: int) -> Array | None:
         """The pair graph, if it has at most `limit` pairs."""
-        if len(self.rows) - 2 > limit:  # Every node is paired with itself.
-            self.pairs_exceed = max(self.pairs_exceed, limit)
-        if self.pairs is None and self.pairs_exceed < limit:
-            root = len(self.rows) - 1
-            pairs = pair_graph(self.rows, np.array([[root, root, 0]], np.int32), False, limit)
-            if len(pairs):
-                self.pairs = pairs
-            else:
-                self.pairs_exceed = limit
-        return self.pairs
+        with self._pairing:
+            if len(self.rows) - 2 > limit:  # Every node is paired with itself.
+                self.pairs_exceed = max(self.pairs_exceed, limit)
+            if self.pairs is None and self.pairs_exceed < limit:
+                root = len(self.rows) - 1
+                pairs = pair_graph(self.rows, np.array([[root, root, 0]], np.int32), False, limit)
+                if len(pairs):
+                    self.pairs = pairs
+                else:
+                    self.pairs_exceed = limit
+            return self.pairs
 
     def sifted(self, keep_going: Callable[[], bool]) -> "BDD":
         roots = np.array([len(self.rows) - 1], np.int32)

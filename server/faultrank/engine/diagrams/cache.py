@@ -1,4 +1,14 @@
-"""Diagrams kept by circuit, so that an edit builds only what is new."""
+"""Diagrams kept by circuit, so that an edit builds only what is new.
+
+A module's logic without its names is a circuit, and the `Shape` of a circuit holds all that has been
+worked out about it. A thousand services that are built alike thus share one shape and one BDD. A shape
+lives while a tree uses it; the last few costly ones live a little longer, as an edit is often undone.
+
+One cache serves all the engines of a model, each on its own thread, and the thread that sifts. What
+they share is either never changed (a circuit, a BDD's rows, a remembered result), replaced whole (a
+shape's diagram, its remembered results), or owned by a lock that is named where it is declared. Sifting
+puts a smaller BDD in a shape's place and raises `generation`; each tree adopts it at its next query.
+"""
 
 import hashlib
 import threading
@@ -35,6 +45,7 @@ class Shape:
         self.hint: Order | None = None
         """The order of a similar circuit that this one replaces."""
         self.building = threading.Lock()
+        """Held while `diagram` and `over_budget` are first set, so that no build is done twice."""
         self._results: dict[str, dict[Hashable, Any]] = {}
 
     @cached_property
@@ -75,15 +86,18 @@ class DiagramCache:
         """Rises when a diagram is replaced by a smaller one."""
         self.built = self.reused = 0
         self._shapes: WeakValueDictionary[Circuit, Shape] = WeakValueDictionary()
+        self._registering = threading.Lock()
+        """Owns `_shapes` and `generation`."""
         self._recent: deque[Shape] = deque(maxlen=_RECENT_SHAPES)
         self._unsifted: deque[Circuit] = deque(maxlen=65_536)
 
     def shape(self, circuit: Circuit) -> Shape:
-        shape = self._shapes.get(circuit)
-        if shape is None:
-            shape = self._shapes[circuit] = Shape(circuit)
-        else:
-            self.reused += 1
+        with self._registering:
+            shape = self._shapes.get(circuit)
+            if shape is None:
+                shape = self._shapes[circuit] = Shape(circuit)
+            else:
+                self.reused += 1
         return shape
 
     def diagram(self, shape: Shape) -> BDD | None:
@@ -159,7 +173,8 @@ class DiagramCache:
 
     def improve(self) -> None:
         """Sift one diagram. Meant for a background thread: engines adopt the result by themselves."""
-        shape = self._shapes.get(self._unsifted.pop()) if self._unsifted else None
+        with self._registering:
+            shape = self._shapes.get(self._unsifted.pop()) if self._unsifted else None
         if shape and shape.diagram and not shape.diagram.is_sifted:
             self._sift(shape, shape.diagram, wanted_pairs=shape.diagram.pairs is not None)
 
@@ -172,7 +187,8 @@ class DiagramCache:
         if wanted_pairs and better.find_pairs(self.budget.spectral_pairs) is None:
             diagram.is_sifted = True  # Fewer nodes, yet more pairs: keep the exact spectrum.
         elif shape.diagram is diagram:
-            shape.diagram = better
-            self.generation += 1
+            with self._registering:
+                shape.diagram = better
+                self.generation += 1
             self.found_orders.append((shape.digest, tuple(better.order.tolist())))
         return shape.diagram or diagram

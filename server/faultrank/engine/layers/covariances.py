@@ -1,5 +1,6 @@
 """The layer behind spectral sensitivity: S_i = 4 * prod(1 - p_j) * V_i * (slopes on i's path)."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -138,5 +139,7 @@ def expansion_of(fair: Probabilities, module: int, diagram: BDD) -> Expansion:
         probabilities.tobytes(),
         lambda: Expansion(diagram, probabilities, fair.slopes[inputs], tree.cache.control),
     )
-    expansion.diagram = diagram  # It may have been sifted since.
-    return expansion
+    # The diagram may have been sifted since, and other engines share the remembered expansion.
+    own = copy.copy(expansion)
+    own.diagram = diagram
+    return own

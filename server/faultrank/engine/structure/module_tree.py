@@ -1,6 +1,20 @@
-"""The tree of modules in the arrays that kernels read."""
+"""The tree of modules in the arrays that kernels read.
+
+A *module* is a part of the model that shares nothing with the rest, so it can be solved alone and
+then stand as one input of the module above it. Each component and each module is a *node*: a
+numbered record in one array, linked to its parent and its siblings. The layers keep their figures in
+arrays of the same length, by the same numbers.
+
+Edits are collected (`add_leaf`, `define_module`, `remove`) and written in one go by `commit`. Every
+changed node is then added to the *watchers*, the sets from which each layer learns what to redo.
+
+A kernel finds a module's BDD through the address in its record. Whoever holds an address must own
+the array, so the tree keeps a reference to every array whose address it has written, for as long as
+a module points there. A tree belongs to one engine, and so to one thread at a time.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +23,14 @@ from faultrank.engine.diagrams.cache import DiagramCache, Shape
 from faultrank.engine.kernels.compiling import Array
 from faultrank.engine.kernels.tree import LEAF, NODE, NONE, VACANT, children, stale_order
 from faultrank.engine.structure.bundles import BracketedModule
+
+
+class _Attachment(NamedTuple):
+    """The arrays that the records of one shape's modules point at."""
+
+    diagram: BDD
+    rows: Array
+    pairs: Array | None
 
 
 class ModuleTree:
@@ -30,7 +52,7 @@ class ModuleTree:
         self._slots = 0
         self._names_used = 0
         self._users: dict[Shape, set[int]] = {}
-        self._attached: dict[Shape, BDD] = {}
+        self._attached: dict[Shape, _Attachment] = {}
         self._generation = cache.generation
         self._new_leaves: list[int] = []
         self._new_modules: dict[int, Sequence[int]] = {}
@@ -41,7 +63,9 @@ class ModuleTree:
 
     def _set_nodes(self, nodes: Array) -> None:
         self.nodes = nodes
-        self._fails, self._works, self._observed = nodes["fails"], nodes["works"], nodes["observed"]
+        self._fails = nodes["fails"]
+        self._works = nodes["works"]
+        self._observed = nodes["observed"]
 
     def reserve(self) -> int:
         if self._vacant:
@@ -104,7 +128,10 @@ class ModuleTree:
         self.touch([*self._removed, *self._new_leaves, *self._new_modules])
         added = [self.leaf_names[node] for node in self._new_leaves]
         self._vacant += self._removed
-        self._removed, self._new_leaves, self._new_modules, self._released = [], [], {}, []
+        self._removed = []
+        self._new_leaves = []
+        self._new_modules = {}
+        self._released = []
         return added
 
     def _write_modules(self) -> None:
@@ -150,30 +177,32 @@ class ModuleTree:
         self.nodes["name_start"][leaves], self.nodes["name_end"][leaves] = edges[:-1], edges[1:]
         self._names_used = int(edges[-1])
 
-    def _write_diagram(self, modules: list[int], diagram: BDD | None) -> None:
-        pairs = diagram.pairs if diagram else None
+    def _write_diagram(self, modules: list[int], attachment: _Attachment | None) -> None:
+        pairs = attachment.pairs if attachment else None
         nodes = self.nodes
-        nodes["diagram"][modules] = diagram.rows.ctypes.data if diagram else 0
-        nodes["diagram_rows"][modules] = len(diagram.rows) if diagram else 0
-        nodes["tested_inputs"][modules] = diagram.tested_inputs if diagram else 0
+        nodes["diagram"][modules] = attachment.rows.ctypes.data if attachment else 0
+        nodes["diagram_rows"][modules] = len(attachment.rows) if attachment else 0
+        nodes["tested_inputs"][modules] = attachment.diagram.tested_inputs if attachment else 0
         nodes["pairs"][modules] = 0 if pairs is None else pairs.ctypes.data
         nodes["pair_rows"][modules] = 0 if pairs is None else len(pairs)
 
     def attach(self, shape: Shape, diagram: BDD) -> None:
         """Point every module of this shape at the diagram, and at its pairs if it has them."""
-        self._write_diagram(list(self._users[shape]), diagram)
-        self._attached[shape] = diagram
+        attachment = _Attachment(diagram, diagram.rows, diagram.pairs)
+        self._write_diagram(list(self._users[shape]), attachment)
+        self._attached[shape] = attachment
 
     def diagram(self, module: int) -> BDD | None:
-        return self._attached.get(self.shapes[module]) if module in self.shapes else None
+        attachment = self._attached.get(self.shapes[module]) if module in self.shapes else None
+        return attachment.diagram if attachment else None
 
     def adopt_better_diagrams(self) -> None:
         if self._generation != self.cache.generation:
             self._generation = self.cache.generation
-            for shape, diagram in list(self._attached.items()):
+            for shape, (diagram, _, pairs) in list(self._attached.items()):
                 if (better := shape.diagram) and better is not diagram:
                     self.attach(shape, better)
-                    if diagram.pairs is None:  # A spectrum that was estimated may now be exact.
+                    if pairs is None:  # A spectrum that was estimated may now be exact.
                         self.touch(self._users[shape])
 
     def set_probability(self, node: int, fails: float, works: float, observed: bool) -> None:
