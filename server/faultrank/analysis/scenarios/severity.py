@@ -1,8 +1,8 @@
 """Passing severities down from the failures that users perceive (Tekinerdogan, Sozer and Aksit, 2008)."""
 
-import math
-from collections.abc import Callable, Sequence
-from itertools import accumulate, pairwise
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from itertools import accumulate
 from operator import mul
 
 import numpy as np
@@ -11,7 +11,9 @@ from immutables import Map
 from faultrank.analysis.analyzer import Analyzer
 from faultrank.analysis.overlay import Overlay, Variable
 from faultrank.engine.approximation import Method, weakest
+from faultrank.engine.budget import Control
 from faultrank.engine.engine import Engine
+from faultrank.engine.kernels.compiling import Array
 from faultrank.engine.results import Query
 from faultrank.engine.structure.decompose import find_modules
 from faultrank.model.errors import check_limit
@@ -37,37 +39,70 @@ def _inputs_first(model: Model, roots: Sequence[str]) -> list[str]:
     return find_modules("", inputs)[0][:-1]
 
 
-def _at_least(needed: int, chances: Sequence[float]) -> float:
-    reached = [1.0] + [0.0] * needed
-    for p in chances:
-        reached[1:] = [p * fewer + (1 - p) * same for fewer, same in pairwise(reached)]
-    return reached[-1]
+def _products_of_others(factors: Sequence[float]) -> list[float]:
+    """For each factor, the product of all the others. Nothing is divided, so zeros do no harm."""
+    before = list(accumulate(factors, mul, initial=1.0))
+    after = list(accumulate(reversed(factors), mul, initial=1.0))
+    last = len(factors) - 1
+    return [before[at] * after[last - at] for at in range(len(factors))]
 
 
-def _passed_on(gate: Gate, probability: Callable[[str], float]) -> dict[str, float]:
-    """For each input, the chance of the gate given that input, the inputs taken as independent."""
+def _votes_of_others(needed: int, probabilities: Sequence[float], control: Control) -> list[float]:
+    """For each input, the probability that at least `needed` of the others occur.
+
+    Counting the others afresh for each input would be cubic. Instead the inputs are halved again
+    and again, and all in one half share the count of the other half. Inputs of equal probability
+    have the same answer, so they stay together.
+    """
+    copies = Counter(probabilities)
+    found: dict[float, float] = {}
+
+    def with_inputs(at_least: Array, added: Iterable[float]) -> Array:
+        """`at_least[k]` is the probability that k or more of the inputs so far occur."""
+        at_least = at_least.copy()
+        for p in added:
+            control.checkpoint("Passing severities through a vote")
+            at_least[1:] = p * at_least[:-1] + (1 - p) * at_least[1:]
+        return at_least
+
+    def solve(inside: list[float], outside: Array) -> None:
+        if len(inside) == 1:
+            p = inside[0]
+            found[p] = float(with_inputs(outside, [p] * (copies[p] - 1))[needed])
+            return
+        left = inside[: len(inside) // 2]
+        right = inside[len(inside) // 2 :]
+        for half, other in ((left, right), (right, left)):
+            solve(half, with_inputs(outside, (p for p in other for _ in range(copies[p]))))
+
+    solve(list(copies), np.array([1.0] + [0.0] * needed))
+    return [found[p] for p in probabilities]
+
+
+def _passed_on(
+    gate: Gate, probability: Callable[[str], float], control: Control
+) -> dict[str, float]:
+    """For each input, the probability of the gate given that input, the inputs taken as independent."""
     inputs = list(dict.fromkeys(gate.inputs))
     if gate.kind in (GateKind.OR, GateKind.NOT) or len(inputs) == 1:
         return dict.fromkeys(inputs, float(gate.kind is not GateKind.NOT))
-    chances = [*map(probability, inputs)]
-    if gate.kind in (GateKind.AT_LEAST, GateKind.XOR):
-        others = (chances[:at] + chances[at + 1 :] for at in range(len(inputs)))
-        vote = gate.kind is GateKind.AT_LEAST
-        factors = [
-            _at_least(gate.minimum - 1, o) if vote else (1 + math.prod(1 - 2 * p for p in o)) / 2
-            for o in others
-        ]
+    probabilities = [probability(name) for name in inputs]
+    if gate.kind is GateKind.AT_LEAST:
+        factors = _votes_of_others(gate.minimum - 1, probabilities, control)
+    elif gate.kind is GateKind.XOR:
+        # The gate occurs if an even number of the others do.
+        biases = _products_of_others([1 - 2 * p for p in probabilities])
+        factors = [(1 + bias) / 2 for bias in biases]
     else:
-        before, after = (
-            list(accumulate(side, mul, initial=1.0)) for side in (chances, reversed(chances))
-        )
-        factors = [before[at] * after[len(inputs) - 1 - at] for at in range(len(inputs))]
+        factors = _products_of_others(probabilities)
     return dict(zip(inputs, factors, strict=True))
 
 
 def severities(analyzer: Analyzer, fixed: float | None) -> tuple[dict[str, float], Method]:
     """Each event's, with every probability `fixed`, or if that is None, as the model has it."""
-    model, method = analyzer.model, Method.EXACT
+    model = analyzer.model
+    control = analyzer.cache.control
+    method = Method.EXACT
     roots = root_severities(model)
     known: dict[str, float] = {}
 
@@ -81,13 +116,15 @@ def severities(analyzer: Analyzer, fixed: float | None) -> tuple[dict[str, float
                 model.chance(name)[0] if state is State.UNKNOWN else float(state is State.FAILED)
             )
         elif name not in known:
+            control.checkpoint(f"Finding the probability of {name}")
             ranking = analyzer.ranking(Query("birnbaum", 0, name))
-            known[name], method = ranking.top_probability, weakest(method, ranking.method)
+            known[name] = ranking.top_probability
+            method = weakest(method, ranking.method)
         return known[name]
 
     found = dict(roots)
     for name in reversed(_inputs_first(model, sorted(roots))):
-        for event, factor in _passed_on(model.gates[name], probability).items():
+        for event, factor in _passed_on(model.gates[name], probability, control).items():
             if event not in roots:  # A root keeps its rating even if it also leads to another.
                 found[event] = found.get(event, 0.0) + found[name] * factor
     return found, method
