@@ -32,12 +32,14 @@ def _lognormal(
 
 def _histogram(rng: random.Random, *arguments: float) -> float:
     bins = histogram_bins(*arguments)
-    return rng.uniform(*rng.choices(bins, [weight for _, _, weight in bins])[0][:2])
+    [(low, high, _)] = rng.choices(bins, [weight for _, _, weight in bins])
+    return rng.uniform(low, high)
 
 
 def _value_histogram(rng: random.Random, *arguments: float) -> float:
     bins = histogram_bins(*arguments)
-    return rng.choices(bins, [high - low for low, high, _ in bins])[0][2]
+    [(_, _, value)] = rng.choices(bins, [high - low for low, high, _ in bins])
+    return value
 
 
 _DRAWS: dict[str, Callable[..., float]] = {
@@ -85,7 +87,8 @@ def _drawn(expression: Expression, values: Mapping[str, float], rng: random.Rand
 
 def uncertainty(analyzer: Analyzer, query: Query, samples: int, seed: int) -> Uncertainty:
     """A parameter is drawn once for all who read it, so they vary together."""
-    model, rng = analyzer.model, random.Random(seed)
+    model = analyzer.model
+    rng = random.Random(seed)
     sources = ((ch.SetParameter, model.parameters.definitions), (ch.SetChance, model.chances))
     uncertain = [
         (kind, name, e)
@@ -96,7 +99,10 @@ def uncertainty(analyzer: Analyzer, query: Query, samples: int, seed: int) -> Un
     if not uncertain:
         message = "nothing is uncertain: give a chance or a parameter a distribution, such as lognormal(0.01, 3, 0.95)"
         raise refusal(Reason.INVALID_REQUEST, message, "distribution")
-    tops, listed, redrawn, method = list[float](), Counter[str](), 0, Method.SAMPLED
+    tops: list[float] = []
+    listed: Counter[str] = Counter()
+    redrawn = 0
+    method = Method.SAMPLED
     while len(tops) < samples:
         analyzer.cache.control.checkpoint(f"Sampling the inputs: {len(tops):,} of {samples:,}")
         try:
@@ -107,7 +113,8 @@ def uncertainty(analyzer: Analyzer, query: Query, samples: int, seed: int) -> Un
         except (Refusal, ArithmeticError, ValueError) as error:
             if isinstance(error, Refusal) and error.reason not in _OUT_OF_RANGE:
                 raise
-            if (redrawn := redrawn + 1) > 100 + 10 * len(tops):
+            redrawn += 1
+            if redrawn > 100 + 10 * len(tops):
                 raise refusal(
                     Reason.INVALID_EXPRESSION,
                     f"most draws give no valid model: {error}",
