@@ -39,10 +39,12 @@ class Local:
         self._shown.aside = "Compiling the engine; this happens once" if compiling else ""
 
     def ask(self, call: Call[Result]) -> Result:
-        from faultrank.rpc.handlers.questions import QUESTIONS
+        from faultrank.rpc.handlers.questions import respond
 
-        with nullcontext(self.progress) if self.progress else Progress("Analysing") as self._shown:
-            result = call.read(QUESTIONS[call.method](self._analyzer, call.request))
+        progress = nullcontext(self.progress) if self.progress else Progress("Analysing")
+        with progress as shown:
+            self._shown = shown
+            result = call.read(respond(call.method, call.request, self._analyzer))
         assert not isinstance(result, Call)
         return result
 

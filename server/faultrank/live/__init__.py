@@ -1,1 +1,12 @@
-"""Live models and subscriptions, independent of any transport."""
+"""Live models and subscriptions, independent of any transport.
+
+The `registry` holds a `live_model` for each name. A write goes through the model's `journal`, which
+validates it, logs it, and only then publishes the new revision. A question goes to a `worker`, which
+runs an engine on a thread; a model has one for each of its `lanes`. A `view` shares one question's latest
+answer among all who ask it, and a `watch` decides which of those answers a subscriber is sent.
+
+The `runtime` holds what all models share, and `limits` says how much they may take on. `cluster`
+replaces the registry and the journal when several servers share one log.
+
+The event loop owns all state in this package, unless a comment names another owner.
+"""

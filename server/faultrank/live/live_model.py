@@ -1,8 +1,9 @@
-"""One live model: its journal, its engines, and the views that are kept of it."""
+"""One live model: its journal, a worker for each lane, and the views that are kept of it."""
 
 import asyncio
 import logging
 from collections.abc import Callable, Hashable, Iterator, Mapping
+from concurrent import futures
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -11,9 +12,10 @@ from faultrank.engine.budget import Cancelled, Control
 from faultrank.engine.diagrams.cache import DiagramCache
 from faultrank.engine.diagrams.ordering import Order
 from faultrank.live.journal import Journal, replay
+from faultrank.live.lanes import Lane
 from faultrank.live.runtime import Runtime
 from faultrank.live.view import View
-from faultrank.live.worker import Answer, Question, Revision, Worker
+from faultrank.live.worker import Answer, Revision, Work, Worker
 from faultrank.model.errors import Reason, Refusal, quoted, refusal
 from faultrank.model.model import Delta
 from faultrank.store.encoding import Stored
@@ -21,9 +23,12 @@ from faultrank.store.encoding import Stored
 Result = TypeVar("Result")
 _log = logging.getLogger(__name__)
 _IDLE_VIEWS = 16
+_POLL_SECONDS = 0.05
 
 
 class LiveModel:
+    """The event loop owns it. Its workers' threads and the sifter share the cache and the control."""
+
     def __init__(
         self,
         runtime: Runtime,
@@ -33,16 +38,19 @@ class LiveModel:
         orders: Mapping[str, Order],
         new_journal: Callable[..., Journal],
     ) -> None:
-        self.runtime, self.name, self.incarnation = runtime, name, stored.incarnation
+        self.runtime = runtime
+        self.name = name
+        self.incarnation = stored.incarnation
         self.journal = new_journal(runtime, name, stored, head, self._publish)
+        self.workers: dict[Lane, Worker] = {}
+        """Each is made when its lane is first used."""
+        self.views: dict[tuple[Lane, Hashable], View[Any]] = {}
+        """By lane and query, the oldest first."""
         self._control = Control(large_builds=runtime.build_turns)
         self._cache = DiagramCache(runtime.budget, self._control, orders)
-        self._worker = Worker(runtime, self._cache, self.incarnation, head, self._after_work)
-        # What-ifs have an engine of their own, so that a slow one holds up no push.
-        self._aside = Worker(runtime, self._cache, self.incarnation, head, self._after_work)
-        self.views: dict[Hashable, View[Any]] = {}
         self._improving = False
-        self._counted = 0, 0
+        self._counted_built = 0
+        self._counted_reused = 0
         self._users = 0
 
     @property
@@ -63,75 +71,115 @@ class LiveModel:
             self._users -= 1
 
     def _publish(self, head: Revision, delta: Delta | None) -> None:
-        self._worker.follow(head, delta)
-        self._aside.follow(head, delta)
+        for worker in self.workers.values():
+            worker.follow(head, delta)
         for view in self.views.values():
             view.moved_to(head.number)
 
-    def view(self, key: Hashable, question: Question[Result]) -> View[Result]:
-        """The one view that everyone with an equal question shares."""
-        if key not in self.views:
-            idle = [other for other, view in self.views.items() if view.is_idle]
-            for other in idle[: len(idle) - _IDLE_VIEWS + 1 if len(idle) >= _IDLE_VIEWS else 0]:
-                del self.views[other]
-            self.views[key] = View(
+    def _worker(self, lane: Lane) -> Worker:
+        if lane not in self.workers:
+            self.workers[lane] = Worker(
+                self.runtime, self._cache, self.incarnation, self.head, self._after_work
+            )
+        return self.workers[lane]
+
+    def view(self, lane: Lane, query: Hashable, work: Work[Result]) -> View[Result]:
+        """The one view that everyone with an equal query shares."""
+        watched = self.views.get((Lane.PUSH, query))
+        if watched and watched.delivered:
+            return watched  # Its subscribers need the same answer, so a read adds no work.
+        if (lane, query) not in self.views:
+            self._evict_idle_views(keep=_IDLE_VIEWS - 1)
+            view = View(
                 self.runtime,
-                lambda: self._worker.ask(question),
+                lambda: self._worker(lane).ask(work),
                 self.head.number,
                 self.journal.confirm,
             )
             if self.journal.ended:
-                self.views[key].end(self.journal.ended)
-        return self.views[key]
+                view.end(self.journal.ended)
+            self.views[lane, query] = view
+        return self.views[lane, query]
 
-    async def ask_aside(self, question: Question[Result]) -> Answer[Result]:
-        """For a question that is asked once, and may be slow."""
+    def _evict_idle_views(self, keep: int) -> None:
+        idle = [key for key, view in self.views.items() if view.is_idle]
+        surplus = max(len(idle) - keep, 0)
+        for key in idle[:surplus]:
+            del self.views[key]
+
+    async def ask(self, lane: Lane, work: Work[Result]) -> Answer[Result]:
+        """For a question whose answer nobody shares. It stops when its caller is cancelled."""
         try:
             with self.in_use():
-                return await self._aside.ask(question)
+                return await self._worker(lane).ask(work)
         except Cancelled:
             raise self.journal.ended or Cancelled from None
 
-    async def at(self, revision: int | None) -> Revision:
-        if revision is None or revision == self.head.number:
-            return self.head
-        known = 0 < revision < self.head.number
-        stored = await self.runtime.store.load(self.name, revision) if known else None
-        if stored is None or stored.incarnation != self.incarnation:
-            cause = "is no longer retained" if known else "does not exist"
-            message = f"revision {revision} of {quoted(self.name)} {cause}; the last is {self.head.number}"
-            raise refusal(Reason.REVISION_NOT_RETAINED, message, self.name)
-        return await self.runtime.in_thread(replay, stored)
+    async def ask_at(self, revision: int, work: Work[Result]) -> Answer[Result]:
+        """As `ask`, about any retained revision."""
+        answer = await self.at(revision, lambda past: work(Analyzer(past.model, self._cache)))
+        return Answer(self.incarnation, revision, answer)
 
-    async def ask_at(self, revision: int, question: Question[Result]) -> Answer[Result]:
-        past = await self.at(revision)
-        answer = await self.ask_aside(lambda _: question(Analyzer(past.model, self._cache)))
-        answer.revision = past.number
-        return answer
+    async def at(self, revision: int, use: Callable[[Revision], Result]) -> Result:
+        """Call `use` on a thread with a retained revision.
+
+        The replay is part of the question, so that it waits its turn and counts against the query
+        limit, and only one earlier copy of the model is in memory at a time.
+        """
+        head = self.head
+        if not 0 < revision <= head.number:
+            raise self._not_retained(revision, "does not exist")
+        loop = asyncio.get_running_loop()
+
+        def work(_present: Analyzer) -> Result:
+            return use(head if revision == head.number else self._replayed(revision, loop))
+
+        answer = await self.ask(Lane.PAST, work)
+        return answer.result
+
+    def _replayed(self, revision: int, loop: asyncio.AbstractEventLoop) -> Revision:
+        """Runs on a worker's thread, while the store belongs to the event loop."""
+        self._control.checkpoint("Reading the log")
+        load = self.runtime.store.load(self.name, revision)
+        loading = asyncio.run_coroutine_threadsafe(load, loop)
+        while not futures.wait([loading], _POLL_SECONDS).done:
+            if self._control.cancelled:  # The loop may be gone, and would then never answer.
+                raise Cancelled
+        stored = loading.result()
+        if stored is None or stored.incarnation != self.incarnation:
+            raise self._not_retained(revision, "is no longer retained")
+        self._control.checkpoint("Replaying the log")
+        return replay(stored)
+
+    def _not_retained(self, revision: int, cause: str) -> Refusal:
+        last = self.head.number
+        message = f"revision {revision} of {quoted(self.name)} {cause}; the last is {last}"
+        return refusal(Reason.REVISION_NOT_RETAINED, message, self.name)
 
     def _after_work(self) -> None:
-        cache = self._cache
-        built, reused = self._counted
-        if (cache.built, cache.reused) != self._counted:
-            self._counted = cache.built, cache.reused
-            self.runtime.counts.update(
-                built=self._counted[0] - built, reused=self._counted[1] - reused
-            )
-        if (cache.can_improve or cache.found_orders) and not (
-            self._improving or self.journal.ended
-        ):
+        built = self._cache.built
+        reused = self._cache.reused
+        self.runtime.counts["built"] += built - self._counted_built
+        self.runtime.counts["reused"] += reused - self._counted_reused
+        self._counted_built = built
+        self._counted_reused = reused
+        if self._can_improve and not self._improving and not self.journal.ended:
             self._improving = True
             self.runtime.spawn(self._improve())
 
+    @property
+    def _can_improve(self) -> bool:
+        return self._cache.can_improve or bool(self._cache.found_orders)
+
     async def _improve(self) -> None:
         """Sift diagrams in the background, and keep their orders for the next start."""
-        cache, loop = self._cache, asyncio.get_running_loop()
+        loop = asyncio.get_running_loop()
+        found = self._cache.found_orders
         try:
-            while cache.can_improve or cache.found_orders:
-                await loop.run_in_executor(self.runtime.sifter, cache.improve)
-                if orders := dict(
-                    cache.found_orders.popleft() for _ in range(len(cache.found_orders))
-                ):
+            while self._can_improve:
+                await loop.run_in_executor(self.runtime.sifter, self._cache.improve)
+                orders = dict(found.popleft() for _ in range(len(found)))
+                if orders:
                     await self.runtime.store.keep_orders(self.name, orders)
                     self.runtime.counts["sifted"] += len(orders)
         except Cancelled:
@@ -143,6 +191,7 @@ class LiveModel:
 
     def end(self, cause: Refusal) -> None:
         """Stop its work and its watches: it is deleted, or the server is shutting down."""
-        self.journal.ended, self._control.cancelled = cause, True
+        self.journal.ended = cause
+        self._control.cancelled = True
         for view in self.views.values():
             view.end(cause)

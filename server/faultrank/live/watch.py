@@ -53,7 +53,8 @@ class OrderChanged(Trigger):
 
 class Threshold(Trigger):
     def __init__(self, probability: float, hysteresis: float) -> None:
-        self._rising, self._falling = probability, probability - hysteresis
+        self._rising = probability
+        self._falling = probability - hysteresis
         self._above = False
 
     def fires(self, now: Ranked, pushed: Ranked | None) -> bool:
@@ -69,41 +70,51 @@ def moves(before: Ranked, after: Ranked) -> list[Move]:
         Move(name, old.pop(name, None), rank)
         for name, rank in zip(after.names, after.ranks, strict=True)
     ]
-    return [m for m in changes if m.before != m.after] + [Move(n, r, None) for n, r in old.items()]
+    moved = [move for move in changes if move.before != move.after]
+    left = [Move(name, rank, None) for name, rank in old.items()]
+    return moved + left
 
 
 async def watch(
-    runtime: Runtime, view: View[Result], trigger: Trigger, min_interval: float
+    runtime: Runtime, view: View[Result], trigger: Trigger, min_interval: float, grace: float
 ) -> AsyncGenerator[Push[Result] | Heartbeat, None]:
     """Raises a `Refusal` when the model ends, or the question no longer has an answer."""
     check_limit(
         "max_subscribers", runtime.limits.max_subscribers, runtime.subscribers + 1, "subscribers"
     )
-    me, wanted = object(), view.head
+    subscriber = object()
     tick = runtime.heartbeat_seconds / TICKS_PER_HEARTBEAT
+    # It wakes only once a tick, so it must speak this early to be sure of speaking in time.
+    heartbeat_after = runtime.heartbeat_seconds - 1.5 * tick
+    wanted = view.head
+    ranked = 0
     pushed: Answer[Result] | None = None
-    ranked, spoke, quiet_until = 0, time.monotonic(), 0.0
+    spoke_at = time.monotonic()
+    quiet_until = 0.0
     runtime.subscribers += 1
-    view.delivered[me] = wanted - 1
+    view.delivered[subscriber] = wanted - 1
     try:
-        while True:
-            now = time.monotonic()
-            resting = now < quiet_until and not view.ended
-            if not resting and (answer := view.at_least(wanted)):
-                ranked, wanted = answer.revision, answer.revision + 1
-                if trigger.fires(answer.result, pushed.result if pushed else None):
-                    yield Push(answer, pushed)
-                    pushed, spoke = answer, time.monotonic()
-                    quiet_until = spoke + min_interval
-                view.delivered[me] = ranked
-            elif now - spoke >= runtime.heartbeat_seconds - 1.5 * tick:
-                await view.confirm(tick)  # A heartbeat says that there is nothing newer.
-                yield Heartbeat(view.head, ranked)
-                spoke = time.monotonic()
-            elif resting:
-                await asyncio.sleep(min(quiet_until - now, tick))
-            else:
-                await view.change()
+        with view.attended(grace):
+            while True:
+                now = time.monotonic()
+                resting = now < quiet_until and not view.ended
+                if not resting and (answer := view.at_least(wanted)):
+                    ranked = answer.revision
+                    wanted = ranked + 1
+                    if trigger.fires(answer.result, pushed.result if pushed else None):
+                        yield Push(answer, pushed)
+                        pushed = answer
+                        spoke_at = time.monotonic()
+                        quiet_until = spoke_at + min_interval
+                    view.delivered[subscriber] = ranked
+                elif now - spoke_at >= heartbeat_after:
+                    await view.confirm(tick)  # A heartbeat says that there is nothing newer.
+                    yield Heartbeat(view.head, ranked)
+                    spoke_at = time.monotonic()
+                elif resting:
+                    await asyncio.sleep(min(quiet_until - now, tick))
+                else:
+                    await view.change()
     finally:
         runtime.subscribers -= 1
-        del view.delivered[me]
+        del view.delivered[subscriber]

@@ -1,20 +1,36 @@
-"""Running an engine off the event loop, one question at a time, at the latest revision."""
+"""Running an engine off the event loop, one question at a time, at the latest revision.
+
+An engine may be used by one thread at a time, and a question may take minutes. So a worker keeps a
+queue of questions, and hands them to a thread one after another. A model has one worker for each
+`Lane`, and a slow question delays only those behind it in its own lane.
+
+A worker does nothing when the model changes: it only notes the names that changed, in a backlog.
+When a question's turn comes, the engine first catches up with the backlog. The answer therefore
+belongs to the revision at which the question started, however many arrive while it runs.
+
+Cancelling a question's future withdraws it from the queue. If it is already running, its job is
+abandoned, and the engine stops at its next checkpoint and stays usable.
+
+The event loop owns the queue and the backlog. The engine belongs to the thread while a question
+runs, and to the event loop in between.
+"""
 
 import asyncio
 import time
-from collections import deque
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from faultrank.analysis.analyzer import Analyzer
+from faultrank.engine.budget import Cancelled, Job
 from faultrank.engine.diagrams.cache import DiagramCache
 from faultrank.live.runtime import Runtime
 from faultrank.model.backlog import Backlog
-from faultrank.model.errors import check_limit
+from faultrank.model.errors import Refusal, check_limit
 from faultrank.model.model import Delta, Model
 
 Result = TypeVar("Result")
-Question = Callable[[Analyzer], Result]
+Work = Callable[[Analyzer], Result]
 
 
 class Revision(NamedTuple):
@@ -27,75 +43,105 @@ class Answer(Generic[Result]):
     __slots__ = ("encodings", "incarnation", "result", "revision")
 
     def __init__(self, incarnation: str, revision: int, result: Result) -> None:
-        self.incarnation, self.revision, self.result = incarnation, revision, result
+        self.incarnation = incarnation
+        self.revision = revision
+        self.result = result
         self.encodings: dict[object, bytes] = {}
         """For the edge, so that all who are sent this answer share the work."""
 
 
 class Worker:
-    """Changes pile up as a delta, and cost nothing until there is a question."""
-
     def __init__(
         self,
         runtime: Runtime,
         cache: DiagramCache,
         incarnation: str,
         head: Revision,
-        done: Callable[[], None],
+        after_work: Callable[[], None],
     ) -> None:
-        self._runtime, self._cache, self._incarnation = runtime, cache, incarnation
-        self._head, self._done = head, done
+        self._runtime = runtime
+        self._cache = cache
+        self._incarnation = incarnation
+        self._head = head
+        self._after_work = after_work
         self._analyzer: Analyzer | None = None
         self._backlog = Backlog()
-        self._questions: deque[tuple[Question[Any], asyncio.Future[Answer[Any]]]] = deque()
-        self._busy = False
+        self._queue: dict[asyncio.Future[Answer[Any]], Work[Any]] = {}
+        """The questions that wait, oldest first, each under the future of its answer."""
+        self._answering: asyncio.Future[Answer[Any]] | None = None
+        self.job: Job | None = None
+        """Of the question that is running."""
+
+    @property
+    def queued(self) -> int:
+        return len(self._queue)
 
     def follow(self, head: Revision, delta: Delta | None) -> None:
         self._head = head
         self._backlog.add(delta, head.model.size)
 
-    def ask(self, question: Question[Result]) -> "asyncio.Future[Answer[Result]]":
-        """Cancelling the future withdraws a question that is still waiting."""
+    def ask(self, work: Work[Result]) -> "asyncio.Future[Answer[Result]]":
+        """Cancel the future to withdraw the question, or to stop it."""
         limit = self._runtime.limits.max_queued_queries
-        if len(self._questions) >= limit:
-            self._questions = deque(entry for entry in self._questions if not entry[1].done())
-            check_limit("max_queued_queries", limit, len(self._questions) + 1, "waiting queries")
+        check_limit("max_queued_queries", limit, self.queued + 1, "waiting queries")
         answer: asyncio.Future[Answer[Result]] = asyncio.get_running_loop().create_future()
-        self._questions.append((question, answer))
+        answer.add_done_callback(self._withdraw)
+        self._queue[answer] = work
         self._start_next()
         return answer
 
-    def _start_next(self) -> None:
-        while self._questions and not self._busy:
-            question, answer = self._questions.popleft()
-            if not answer.done():
-                self._busy = True
-                behind = self._backlog.take()
-                work = self._runtime.in_thread(self._answer, question, self._head, behind)
-                work.add_done_callback(lambda work, answer=answer: self._finish(work, answer))  # type: ignore[misc]
+    def _withdraw(self, answer: "asyncio.Future[Answer[Any]]") -> None:
+        self._queue.pop(answer, None)
+        if self.job and answer is self._answering:
+            self.job.abandoned = True
 
-    def _answer(
-        self, question: Question[Result], head: Revision, behind: Delta | None
-    ) -> Answer[Result]:
+    def _start_next(self) -> None:
+        while self._queue and self.job is None:
+            answer = next(iter(self._queue))
+            work = self._queue.pop(answer)
+            if answer.cancelled():
+                continue
+            self._answering = answer
+            self.job = Job()
+            answering = partial(self._answer, work, self._head, self._backlog.take())
+            running = self._runtime.in_thread(self.job.run, answering)
+            running.add_done_callback(partial(self._finish, answer))
+
+    def _answer(self, work: Work[Result], head: Revision, behind: Delta | None) -> Answer[Result]:
+        """Runs on the thread."""
         started = time.perf_counter()
-        if behind is None or self._analyzer is None:
-            # The old engine keeps its diagrams in the cache until the new one has taken its pick.
-            _old, self._analyzer = self._analyzer, Analyzer(head.model, self._cache)
-        else:
-            self._analyzer.advance(head.model, behind)
-        result = question(self._analyzer)
+        # The old engine keeps its diagrams in the cache until the new one has taken its pick.
+        old_analyzer = self._analyzer
+        try:
+            if old_analyzer is None or behind is None:
+                analyzer = Analyzer(head.model, self._cache)
+            else:
+                analyzer = old_analyzer
+                analyzer.advance(head.model, behind)
+            self._analyzer = analyzer
+            result = work(analyzer)
+        except (Cancelled, Refusal) as stopped:
+            # A traceback would keep the stopped work's tables alive for as long as the error lives.
+            raise stopped.with_traceback(None) from None
+        except BaseException:
+            self._analyzer = None  # It may be half changed, and would then give wrong numbers.
+            raise
         self._runtime.on_recompute(time.perf_counter() - started)
         return Answer(self._incarnation, head.number, result)
 
     def _finish(
-        self, work: "asyncio.Future[Answer[Any]]", answer: "asyncio.Future[Answer[Any]]"
+        self, answer: "asyncio.Future[Answer[Any]]", running: "asyncio.Future[Answer[Any]]"
     ) -> None:
-        self._busy = False
-        if work.cancelled():
+        self.job = None
+        self._answering = None
+        if running.cancelled():  # The server is shutting down.
             answer.cancel()
             return
-        error = work.exception()
-        if not answer.done():
-            answer.set_exception(error) if error else answer.set_result(work.result())
-        self._done()
+        error = running.exception()
+        if not answer.cancelled():
+            if error:
+                answer.set_exception(error)
+            else:
+                answer.set_result(running.result())
+        self._after_work()
         self._start_next()

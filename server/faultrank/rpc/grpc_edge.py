@@ -13,7 +13,8 @@ from grpc_reflection.v1alpha import reflection
 from faultrank.model.errors import Reason, Refusal, refusal
 from faultrank.rpc.access import Address, Caller
 from faultrank.rpc.errors import status_code, trailers
-from faultrank.rpc.service import DESCRIPTOR, Call, Service, encode
+from faultrank.rpc.handlers.questions import DESCRIPTOR
+from faultrank.rpc.service import Call, Service, encode
 
 _HEALTH = health_pb2.DESCRIPTOR.services_by_name["Health"].full_name
 _SIZE_MARGIN = 1 << 20

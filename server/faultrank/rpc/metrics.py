@@ -1,7 +1,7 @@
 """Prometheus metrics. Series with a model or component label are capped in number."""
 
 import asyncio
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from types import SimpleNamespace
 from typing import Any
@@ -9,12 +9,13 @@ from typing import Any
 from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
+from faultrank.engine.budget import JobState
 from faultrank.engine.results import Query
 from faultrank.live.live_model import LiveModel
 from faultrank.live.registry import Registry
 from faultrank.model.errors import Reason, Refusal
 from faultrank.rpc.access import Caller
-from faultrank.rpc.handlers.rankings import ranking_view
+from faultrank.rpc.handlers.asking import view_of
 from faultrank.rpc.settings import Settings
 from faultrank_client.v1 import ranking_pb2
 
@@ -38,11 +39,14 @@ _MODEL_GAUGES = {
 }
 _BUCKETS = (0.0001, 0.00025, 0.001, 0.0025, 0.01, 0.025, 0.1, 0.25, 1, 2.5, 10, 30, 60)
 _WAIT_SECONDS = 1.0
+_GRACE_SECONDS = 120.0
+"""A ranking that one scrape could not wait for is finished for the next."""
 
 
 class Metrics:
     def __init__(self, registry: Registry, settings: Settings) -> None:
-        self._registry, self._settings = registry, settings
+        self._registry = registry
+        self._settings = settings
         self._fixed = CollectorRegistry()
         ProcessCollector(registry=self._fixed)
         recompute = Histogram(
@@ -70,14 +74,14 @@ class Metrics:
         with suppress(TimeoutError, Refusal):
             async with asyncio.timeout(_WAIT_SECONDS):
                 await live.journal.confirm()
-                answer = await ranking_view(
-                    live, Query("criticality", self._settings.metric_components)
-                ).current()
+                query = Query("criticality", self._settings.metric_components)
+                answer = await view_of(live, "GetRanking", query).current(_GRACE_SECONDS)
                 return answer.result.message(live.name, answer)  # type: ignore[no-any-return]
         return None
 
     def _totals(self, left_out: int) -> Iterator[Metric]:
-        registry, runtime = self._registry, self._registry.runtime
+        registry = self._registry
+        runtime = registry.runtime
         for key, (name, meaning) in _COUNTERS.items():
             yield CounterMetricFamily(f"faultrank_{name}", meaning, runtime.counts[key])
         refusals = CounterMetricFamily(
@@ -96,6 +100,22 @@ class Metrics:
         )
         yield GaugeMetricFamily("faultrank_subscribers", "Open watches.", runtime.subscribers)
         yield GaugeMetricFamily("faultrank_queued_writes", "Batches waiting for the log.", queued)
+        views = sum(len(live.views) for live in registry.models.values())
+        yield GaugeMetricFamily("faultrank_views", "Queries whose latest ranking is kept.", views)
+        yield _queries(registry.models.values())
+
+
+def _queries(models: Iterable[LiveModel]) -> Metric:
+    counts = dict.fromkeys(JobState, 0)
+    for live in models:
+        for worker in live.workers.values():
+            counts[JobState.QUEUED] += worker.queued
+            if worker.job:
+                counts[worker.job.state] += 1
+    family = GaugeMetricFamily("faultrank_queries", "Queries under way.", labels=["state"])
+    for state, count in counts.items():
+        family.add_metric([state], count)
+    return family
 
 
 def _of_models(models: list[LiveModel]) -> list[Metric]:

@@ -1,8 +1,8 @@
 """The service as a table of calls, which each edge binds to its own transport."""
 
-import re
+import inspect
+from collections import Counter
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 from google.protobuf.message import DecodeError, Message
@@ -12,41 +12,72 @@ from faultrank.live.registry import Registry
 from faultrank.model.errors import check_limit
 from faultrank.rpc.access import Caller, Tokens
 from faultrank.rpc.errors import to_error
+from faultrank.rpc.handlers.asking import QuestionCalls
 from faultrank.rpc.handlers.changes import ChangeCalls
 from faultrank.rpc.handlers.models import ModelCalls
-from faultrank.rpc.handlers.rankings import RankingCalls
+from faultrank.rpc.handlers.questions import DESCRIPTOR, QUESTIONS
 from faultrank.rpc.settings import Settings
 from faultrank.rpc.wire.expressions import invalid
-from faultrank_client.v1 import error_pb2, service_pb2
+from faultrank_client.v1 import error_pb2
 
-DESCRIPTOR = service_pb2.DESCRIPTOR.services_by_name["FaultRankService"]
+Handler = Callable[[Any, Caller], Any]
+"""A coroutine function, or for a stream of responses an async generator."""
 
 
 class Call(NamedTuple):
-    handler: Callable[[Any, Caller], Any]
-    """A coroutine function, or for a stream of responses an async generator."""
+    handler: Handler
     request: type[Message]
     response: type[Message]
     streams_requests: bool
     streams_responses: bool
 
 
+def _handlers(registry: Registry, settings: Settings) -> list[tuple[str, Handler]]:
+    """Each RPC's name with its handler. The questions come from their own table."""
+    models = ModelCalls(registry, settings)
+    changes = ChangeCalls(registry)
+    questions = QuestionCalls(registry)
+    return [
+        ("CreateModel", models.create_model),
+        ("ReplaceModel", models.replace_model),
+        ("GetModel", models.get_model),
+        ("ListModels", models.list_models),
+        ("DeleteModel", models.delete_model),
+        ("ListHistory", models.list_history),
+        ("Backup", models.backup),
+        ("ApplyChanges", changes.apply_changes),
+        ("StreamChanges", changes.stream_changes),
+        *((name, questions.handler(name)) for name in QUESTIONS),
+    ]
+
+
+def _bind(handlers: list[tuple[str, Handler]]) -> dict[str, Call]:
+    """The calls by path. Raises `TypeError` unless each RPC has one handler, of the right kind."""
+    declared = Counter(method.name for method in DESCRIPTOR.methods)
+    handled = Counter(name for name, _ in handlers)
+    if mismatched := sorted((declared - handled) + (handled - declared)):
+        raise TypeError(f"each RPC needs exactly one handler: {', '.join(mismatched)}")
+    calls = {}
+    for name, handler in handlers:
+        method = DESCRIPTOR.methods_by_name[name]
+        if inspect.isasyncgenfunction(handler) != method.server_streaming:
+            raise TypeError(f"{name} and its handler disagree on whether responses are streamed")
+        calls[f"/{DESCRIPTOR.full_name}/{name}"] = Call(
+            handler=handler,
+            request=GetMessageClass(method.input_type),
+            response=GetMessageClass(method.output_type),
+            streams_requests=method.client_streaming,
+            streams_responses=method.server_streaming,
+        )
+    return calls
+
+
 class Service:
     def __init__(self, registry: Registry, settings: Settings, tokens: Tokens | None) -> None:
-        self.registry, self.settings, self._tokens = registry, settings, tokens
-        rankings = RankingCalls(registry)
-        groups = ModelCalls(registry, settings), ChangeCalls(registry), rankings
-        self.calls: dict[str, Call] = {}
-        for method in DESCRIPTOR.methods:
-            name = re.sub("(?<!^)(?=[A-Z])", "_", method.name).lower()
-            own = (getattr(group, name) for group in groups if hasattr(group, name))
-            self.calls[f"/{DESCRIPTOR.full_name}/{method.name}"] = Call(
-                next(own, partial(rankings.ask, method.name)),
-                GetMessageClass(method.input_type),
-                GetMessageClass(method.output_type),
-                method.client_streaming,
-                method.server_streaming,
-            )
+        self.registry = registry
+        self.settings = settings
+        self.calls = _bind(_handlers(registry, settings))
+        self._tokens = tokens
 
     def authenticate(self, authorization: str) -> Caller | None:
         """The token's holder; None if the server takes no tokens. Raises if it is not valid."""

@@ -19,7 +19,8 @@ from faultrank.store.encoding import Entry, decode_changes
 from faultrank_client.v1 import change_pb2, model_pb2
 from faultrank_client.v1 import service_pb2 as pb
 
-_PAGE, _LARGEST_PAGE = 100, 1000
+_PAGE = 100
+_LARGEST_PAGE = 1000
 _LONGEST_REQUEST_ID = 128
 _FORMATS = {pb.MODEL_FORMAT_YAML: "yaml", pb.MODEL_FORMAT_JSON: "json", pb.MODEL_FORMAT_XML: "xml"}
 _BINS: dict[int, Any] = {
@@ -68,7 +69,9 @@ def _history_entry(entry: Entry) -> change_pb2.HistoryEntry:
 
 class ModelCalls:
     def __init__(self, registry: Registry, settings: Settings) -> None:
-        self._registry, self._runtime, self._settings = registry, registry.runtime, settings
+        self._registry = registry
+        self._runtime = registry.runtime
+        self._settings = settings
 
     def _read(self, source: pb.ModelSource) -> Reading:
         settings = self._settings
@@ -104,7 +107,8 @@ class ModelCalls:
     ) -> dict[str, Any]:
         caller.check(request.model, write=True)
         self._registry.check_ready()
-        write.request_id, write.author = request_id(request.request_id), caller.author
+        write.request_id = request_id(request.request_id)
+        write.author = caller.author
         model, warnings = await self._runtime.in_thread(self._read, request.source)
         write.replacement = model
         incarnation, number, time = await self._registry.put(request.model, write, **may)
@@ -132,14 +136,18 @@ class ModelCalls:
         if request.format and request.format not in _FORMATS:
             raise invalid(f"this server knows no format {request.format}", "format")
         live = await self._registry.current(request.model)
-        revision = await live.at(optional(request, "revision"))
-        info, in_thread = _info(live.name, live.incarnation, revision), self._runtime.in_thread
-        if request.format:
-            file = await in_thread(write_model, revision.model, _FORMATS[request.format])
-            return pb.GetModelResponse(info=info, file=file)
-        return pb.GetModelResponse(
-            info=info, definition=await in_thread(wire_model.model_message, revision.model)
-        )
+
+        def response(revision: Revision) -> pb.GetModelResponse:
+            info = _info(live.name, live.incarnation, revision)
+            if request.format:
+                file = write_model(revision.model, _FORMATS[request.format])
+                return pb.GetModelResponse(info=info, file=file)
+            definition = wire_model.model_message(revision.model)
+            return pb.GetModelResponse(info=info, definition=definition)
+
+        if optional(request, "revision") in (None, live.head.number):
+            return await self._runtime.in_thread(response, live.head)
+        return await live.at(request.revision, response)
 
     async def list_models(
         self, request: pb.ListModelsRequest, caller: Caller
@@ -181,7 +189,8 @@ class ModelCalls:
         self, request: pb.ListHistoryRequest, caller: Caller
     ) -> pb.ListHistoryResponse:
         caller.check(request.model)
-        live, token = await self._registry.current(request.model), request.page_token
+        live = await self._registry.current(request.model)
+        token = request.page_token
         if token and not (token.isdecimal() and len(token) < 19):
             raise invalid("the page token is not one that this server gave", "page_token")
         before = min(int(token or 2**62), live.head.number + 1)

@@ -23,7 +23,8 @@ def _trigger(message: ranking_pb2.Trigger) -> watch.Trigger:
         return watch.OrderChanged()
     if not message.HasField("threshold"):
         return watch.Trigger()
-    probability, hysteresis = message.threshold.probability, message.threshold.hysteresis
+    probability = message.threshold.probability
+    hysteresis = message.threshold.hysteresis
     if not 0.0 <= hysteresis <= probability <= 1.0:
         raise invalid("a threshold needs 0 <= hysteresis <= probability <= 1", "trigger")
     return watch.Threshold(probability, hysteresis)
@@ -42,6 +43,7 @@ async def pushes(
     request: Any,
     caller: Caller,
     response: Callable[..., Any],
+    grace: float,
 ) -> AsyncGenerator[bytes, None]:
     """Encoded messages of type `response`, for a view whose answers hold their own encoding."""
     runtime = live.runtime
@@ -50,7 +52,7 @@ async def pushes(
 
     def encoded(answer: Answer[Any], previous: Answer[Any] | None) -> bytes:
         # Joined encodings merge, so the moves are simply put after the shared ranking.
-        key = previous and previous.revision
+        key = previous.revision if previous else None
         if key not in answer.encodings:
             moved = watch.moves(previous.result, answer.result) if previous else []
             entries = [
@@ -64,7 +66,8 @@ async def pushes(
             answer.encodings[key] = answer.encodings["ranking"] + rest.SerializeToString()
         return answer.encodings[key]
 
-    events = watch.watch(runtime, view, _trigger(request.trigger), _seconds(request.min_interval))
+    trigger = _trigger(request.trigger)
+    events = watch.watch(runtime, view, trigger, _seconds(request.min_interval), grace)
     try:
         async with aclosing(events):
             async for event in events:
@@ -89,18 +92,14 @@ class Published:
     __slots__ = ("_message", "names", "ranks", "top_probability")
 
     def __init__(self, ranked: watch.Ranked, message: Any) -> None:
-        self.names, self.ranks, self.top_probability = (
-            ranked.names,
-            ranked.ranks,
-            ranked.top_probability,
-        )
+        self.names = ranked.names
+        self.ranks = ranked.ranks
+        self.top_probability = ranked.top_probability
         self._message = message
 
     def message(self, model: str, answer: Answer[Any]) -> Any:
         message = self._message
-        message.model, message.incarnation, message.revision = (
-            model,
-            answer.incarnation,
-            answer.revision,
-        )
+        message.model = model
+        message.incarnation = answer.incarnation
+        message.revision = answer.revision
         return message

@@ -1,28 +1,71 @@
-"""Requests that need only an engine. The server and the command line answer them the same way."""
+"""Every question that can be put to a model, in one table at the end of this file.
 
-from collections.abc import Callable, Sequence
-from typing import Any
+A question needs only an analyzer and its request, so the server and the command line answer it with
+the same handler. To add one, declare its RPC in the proto, write its handler here, and give it a row.
+The server refuses to start while the table and the proto disagree.
+"""
 
-from faultrank.analysis.analyzer import Analyzer
-from faultrank.analysis.what_if import sweep, timeline, what_if
+from collections.abc import Callable, Hashable, Sequence
+from decimal import Decimal
+from enum import Enum
+from itertools import islice
+from typing import Any, NamedTuple
+
+import msgspec
+from google.protobuf.message_factory import GetMessageClass
+
+from faultrank.analysis.analyzer import Analyzer, shown
+from faultrank.analysis.dependent.pair_importance import dependencies
+from faultrank.analysis.diagnosis import diagnose
+from faultrank.analysis.scenarios.analysis import GAP, analyse_scenarios
+from faultrank.analysis.scenarios.elements import element_ranking
+from faultrank.analysis.uncertainty import uncertainty
+from faultrank.analysis.what_if import supposing, sweep, timeline, what_if
+from faultrank.engine.approximation import Method
+from faultrank.engine.cut_sets import CutSets
 from faultrank.engine.results import Query
 from faultrank.engine.spectrum import HIGHEST_DEGREE
-from faultrank.model.errors import check_limit
-from faultrank.rpc.handlers.analyses import DEEPER_QUESTIONS
+from faultrank.live.lanes import Lane
+from faultrank.model.changes import SetState
+from faultrank.model.errors import Reason, check_limit, quoted, refusal, suggestion
+from faultrank.model.parts import State
+from faultrank.model.records import joint_law
+from faultrank.model.records.kinds import Conditional, DependentGroup
+from faultrank.rpc.wire import elements as wire_elements
 from faultrank.rpc.wire import model as wire_model
+from faultrank.rpc.wire import model_records as wire_records
 from faultrank.rpc.wire import results as wire_results
 from faultrank.rpc.wire.expressions import invalid, optional
-from faultrank.rpc.wire.results import ranking_message
+from faultrank.rpc.wire.results import METHODS, ranking_message
 from faultrank_client.v1 import service_pb2 as pb
 
+DESCRIPTOR = pb.DESCRIPTOR.services_by_name["FaultRankService"]
 _MOST_ITEMS = 10_000
 _MOST_SERIES_ROWS = 2_000_000
 
 
-def _ranking(analyzer: Analyzer, request: pb.GetRankingRequest) -> pb.GetRankingResponse:
-    return pb.GetRankingResponse(
-        ranking=ranking_message(analyzer.ranking(wire_results.query(request.query)))
-    )
+class Cancellation(Enum):
+    """When the work stops, once its last caller has left. The value is the delay in seconds."""
+
+    AT_ONCE = 0.0
+    UNLESS_ASKED_AGAIN = 2.0
+    """For a shared answer: a caller who retries or reconnects joins the work under way."""
+
+
+class SharedRanking(NamedTuple):
+    """A handler in three steps, so that callers with equal queries can share one answer."""
+
+    read_query: Callable[[Any], Hashable]
+    rank: Callable[[Analyzer, Any], Any]
+    write_message: Callable[[Any], Any]
+
+
+class Question(NamedTuple):
+    handler: Callable[[Analyzer, Any], Any] | SharedRanking
+    """A function takes the request and gives the response."""
+    lane: Lane
+    """A request that names a revision runs in `Lane.PAST` instead."""
+    cancellation: Cancellation
 
 
 def _what_if(analyzer: Analyzer, request: pb.WhatIfRequest) -> pb.WhatIfResponse:
@@ -68,22 +111,154 @@ def _spectrum(analyzer: Analyzer, request: pb.GetSpectrumRequest) -> pb.GetSpect
     )
 
 
-QUESTIONS: dict[str, Callable[[Analyzer, Any], Any]] = {
-    "GetRanking": _ranking,
-    "WhatIf": _what_if,
-    "GetTimeline": _timeline,
-    "Sweep": _sweep,
-    "GetSpectrum": _spectrum,
-    **DEEPER_QUESTIONS,
+def _fields(result: Any) -> dict[str, Any]:
+    """For a message whose fields have the names of the result's."""
+    return dict(msgspec.to_builtins(result), method=METHODS[result.method])
+
+
+def _diagnose(analyzer: Analyzer, request: pb.DiagnoseRequest) -> pb.DiagnoseResponse:
+    if both := sorted(set(request.working) & set(request.failed)):
+        raise invalid(f"{quoted(both[0])} cannot be both working and failed", both[0])
+    working = [SetState(name, State.WORKING) for name in request.working]
+    failed = [SetState(name, State.FAILED) for name in request.failed]
+    with supposing(analyzer, working + failed):
+        ranking, explained = diagnose(analyzer, request.top_event, optional(request, "top"))
+    return pb.DiagnoseResponse(ranking=wire_results.ranking_message(ranking), explained=explained)
+
+
+def _likeliest_first(cut_set: tuple[list[str], float]) -> tuple[float, list[str]]:
+    """Probabilities that differ only by rounding count as equal, and then the names decide."""
+    names, probability = cut_set
+    return -float(f"{probability:.12e}"), names
+
+
+def _cut_sets(analyzer: Analyzer, request: pb.GetCutSetsRequest) -> pb.GetCutSetsResponse:
+    check_limit("cut_sets", 10_000, request.top, "cut sets to list")
+    engine, caveat = analyzer.static(request.top_event)
+    ranker = engine.ranker(request.top_event)
+    found = CutSets(ranker.tree, fix_states=True, wanted=request.top)
+    listed = sorted(islice(found.most_probable(), request.top), key=_likeliest_first)
+    fields: dict[str, Any] = {
+        "cut_sets": [{"components": shown(names), "probability": p} for names, p in listed]
+    }
+    notes = []
+    if caveat:
+        notes.append(f"these are the static tree's, with independent components, though {caveat}")
+    if not found.is_complete:
+        notes.append(
+            "where services share hosts only the leading cut sets are found, so the count is a lower bound"
+        )
+    return pb.GetCutSetsResponse(
+        count_is_lower_bound=not found.is_complete,
+        top_event=ranker.top_event,
+        count=f"{Decimal(found.count()):f}",
+        single_points=shown(found.single_points()),
+        method=METHODS[Method.ESTIMATED if caveat else Method.EXACT],
+        notes=notes,
+        **fields,
+    )
+
+
+def _interval(conditional: Conditional, span: joint_law.Span) -> Any:
+    low, high = span
+    return {"conditional": msgspec.to_builtins(conditional), "low": float(low), "high": float(high)}
+
+
+def _dependencies(
+    analyzer: Analyzer, request: pb.GetDependenciesRequest
+) -> pb.GetDependenciesResponse:
+    check_limit("combinations", 64, len(request.combinations), "combinations")
+    wanted = [
+        frozenset((pair.earlier, pair.later) for pair in kept.pairs)
+        for kept in request.combinations
+    ]
+    found = dependencies(analyzer, request.group, request.top_event, wanted)
+    spans = found.intervals
+    found.intervals = []  # They are fractions, which `_fields` cannot convert.
+    fields = _fields(found)
+    fields["intervals"] = map(
+        _interval, analyzer.model.all(DependentGroup)[found.group].conditionals, spans
+    )
+    for combination in fields["combinations"]:
+        combination["pairs"] = [
+            {"earlier": earlier, "later": later} for earlier, later in combination["pairs"]
+        ]
+    return pb.GetDependenciesResponse(**fields)
+
+
+def _intervals(
+    analyzer: Analyzer, request: pb.GetAdmissibleIntervalsRequest
+) -> pb.GetAdmissibleIntervalsResponse:
+    model = analyzer.model
+    group = wire_records.from_message(request.group, DependentGroup)
+    for name in group.members:
+        if name not in model.components or group.members.count(name) > 1:
+            message = f"{quoted(name)} must be a component, listed once{suggestion(name, model.components)}"
+            raise refusal(Reason.UNKNOWN_NAME, message, name)
+    try:
+        found = joint_law.intervals(
+            group, {name: joint_law.reliability_of(model.chance(name)) for name in group.members}
+        )
+    except ValueError as error:
+        raise refusal(Reason.INADMISSIBLE, str(error), group.name) from None
+    return pb.GetAdmissibleIntervalsResponse(intervals=[_interval(*entry) for entry in found])
+
+
+def _uncertainty(
+    analyzer: Analyzer, request: pb.GetUncertaintyRequest
+) -> pb.GetUncertaintyResponse:
+    check_limit("samples", 100_000, request.samples, "samples")
+    with supposing(analyzer, wire_model.changes(request.changes)):
+        found = uncertainty(
+            analyzer, wire_results.query(request.query), request.samples or 1000, request.seed
+        )
+    chances = [{"name": name, "chance": chance} for name, chance in found.chances]
+    ends = wire_results.interval(found.interval)
+    fields = found._asdict()
+    fields.update(chances=chances, interval=ends, method=METHODS[found.method])
+    return pb.GetUncertaintyResponse(**fields)
+
+
+def _scenarios(
+    analyzer: Analyzer, request: pb.GetScenarioAnalysisRequest
+) -> pb.GetScenarioAnalysisResponse:
+    fixed = wire_elements.fixed_probability(request.propagation)
+    gap = request.gap if request.HasField("gap") else GAP
+    found = analyse_scenarios(
+        analyzer, fixed, gap, list(request.cuts), integrals=request.sensitivities
+    )
+    return pb.GetScenarioAnalysisResponse(**_fields(found))
+
+
+_COMPONENTS = SharedRanking(wire_results.query, Analyzer.ranking, ranking_message)
+_ELEMENTS = SharedRanking(wire_elements.query, element_ranking, wire_elements.ranking_message)
+
+QUESTIONS = {
+    "WatchRanking": Question(_COMPONENTS, Lane.PUSH, Cancellation.UNLESS_ASKED_AGAIN),
+    "WatchElementRanking": Question(_ELEMENTS, Lane.PUSH, Cancellation.UNLESS_ASKED_AGAIN),
+    "GetRanking": Question(_COMPONENTS, Lane.READ, Cancellation.UNLESS_ASKED_AGAIN),
+    "GetElementRanking": Question(_ELEMENTS, Lane.READ, Cancellation.UNLESS_ASKED_AGAIN),
+    "WhatIf": Question(_what_if, Lane.STUDY, Cancellation.AT_ONCE),
+    "GetTimeline": Question(_timeline, Lane.STUDY, Cancellation.AT_ONCE),
+    "Sweep": Question(_sweep, Lane.STUDY, Cancellation.AT_ONCE),
+    "GetSpectrum": Question(_spectrum, Lane.STUDY, Cancellation.AT_ONCE),
+    "Diagnose": Question(_diagnose, Lane.STUDY, Cancellation.AT_ONCE),
+    "GetCutSets": Question(_cut_sets, Lane.STUDY, Cancellation.AT_ONCE),
+    "GetDependencies": Question(_dependencies, Lane.STUDY, Cancellation.AT_ONCE),
+    "GetAdmissibleIntervals": Question(_intervals, Lane.STUDY, Cancellation.AT_ONCE),
+    "GetUncertainty": Question(_uncertainty, Lane.STUDY, Cancellation.AT_ONCE),
+    "GetScenarioAnalysis": Question(_scenarios, Lane.STUDY, Cancellation.AT_ONCE),
 }
 
 
-def stamp(message: Any, model: str, incarnation: str, revision: int) -> Any:
-    """Say which revision a response, and each ranking in it, belongs to."""
-    fields = message.DESCRIPTOR.fields_by_name
-    for name, value in (("model", model), ("incarnation", incarnation), ("revision", revision)):
-        if name in fields:
-            setattr(message, name, value)
-    for inner in [message.ranking] if "ranking" in fields else getattr(message, "rankings", ()):
-        stamp(inner, model, incarnation, revision)
-    return message
+def respond(method: str, request: Any, analyzer: Analyzer) -> Any:
+    """The response to one request, which does not yet say what revision it belongs to."""
+    handler = QUESTIONS[method].handler
+    if not isinstance(handler, SharedRanking):
+        return handler(analyzer, request)
+    ranking = handler.rank(analyzer, handler.read_query(request.query))
+    return response_type(method)(ranking=handler.write_message(ranking))
+
+
+def response_type(method: str) -> Any:
+    return GetMessageClass(DESCRIPTOR.methods_by_name[method].output_type)
