@@ -10,7 +10,8 @@ from faultrank_client.v1 import error_pb2
 
 DOMAIN = "faultrank"
 _log = logging.getLogger(__name__)
-_MESSAGE_BYTES, _ITEM_BYTES = 1400, 600
+_MESSAGE_BYTES = 1400
+_ITEM_BYTES = 600
 """Trailers over 8 KiB are dropped, and the message is in them twice, once escaped."""
 
 CODES = dict.fromkeys(Reason, StatusCode.INVALID_ARGUMENT) | {
@@ -36,13 +37,21 @@ def _shortened(text: str, size: int) -> str:
 
 def to_error(error: BaseException) -> error_pb2.Error:
     if isinstance(error, Refusal):
-        code, reason, message, item = CODES[error.reason], error.reason.name, str(error), error.item
+        code = CODES[error.reason]
+        reason = error.reason.name
+        message = str(error)
+        item = error.item
     elif isinstance(error, MemoryError):
-        code, reason, item = StatusCode.RESOURCE_EXHAUSTED, Reason.LIMIT_EXCEEDED.name, "memory"
+        code = StatusCode.RESOURCE_EXHAUSTED
+        reason = Reason.LIMIT_EXCEEDED.name
+        item = "memory"
         message = "the server ran out of memory"
     else:
         _log.error("internal error", exc_info=error)
-        code, reason, message, item = StatusCode.INTERNAL, "INTERNAL", "see the server's log", ""
+        code = StatusCode.INTERNAL
+        reason = "INTERNAL"
+        message = "see the server's log"
+        item = ""
     return error_pb2.Error(
         code=code.value[0],
         reason=reason,

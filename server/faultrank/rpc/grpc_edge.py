@@ -115,7 +115,9 @@ class _Call:
         caller: Caller | None,
         refused: Refusal | None = None,
     ) -> None:
-        self._service, self._caller, self._refused = service, caller, refused
+        self._service = service
+        self._caller = caller
+        self._refused = refused
         self._call: Any = call
 
     def _identified(self, context: Context) -> Caller:
@@ -125,7 +127,9 @@ class _Call:
             names := context.auth_context().get("x509_common_name")
         ):
             return Caller(names[0].decode(errors="replace"))
-        return Caller(unquote(context.peer()).partition(":")[2].rpartition(":")[0])
+        _scheme, _, address = unquote(context.peer()).partition(":")
+        host, _, _port = address.rpartition(":")
+        return Caller(host)
 
     async def _abort(self, context: Context, error: BaseException) -> None:
         message = self._service.failure(error)

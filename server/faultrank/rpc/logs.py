@@ -21,7 +21,8 @@ class _Formatter(logging.Formatter):
         fields = {key: value for key, value in vars(record).items() if key not in _BUILT_IN}
         if record.exc_info:
             fields["exception"] = self.formatException(record.exc_info)
-        level, event = record.levelname.lower(), record.getMessage()
+        level = record.levelname.lower()
+        event = record.getMessage()
         if self._as_json:
             return json.dumps({"time": time, "level": level, "event": event, **fields}, default=str)
         return " ".join([time[11:19], level, event, *(f"{k}={v}" for k, v in fields.items())])

@@ -80,12 +80,12 @@ def _registry(settings: Settings) -> Registry:
 def _runtime(settings: Settings, store: Store) -> Runtime:
     return Runtime(
         store,
-        settings.limits,
-        settings.budget,
-        settings.retention,
-        settings.snapshot_every,
-        settings.heartbeat_seconds,
-        settings.large_builds,
+        limits=settings.limits,
+        budget=settings.budget,
+        retention=settings.retention,
+        snapshot_every=settings.snapshot_every,
+        heartbeat_seconds=settings.heartbeat_seconds,
+        large_builds=settings.large_builds,
     )
 
 
@@ -120,15 +120,15 @@ async def _serve(settings: Settings) -> None:
         _log.info("listening", extra=addresses)
         threading.Thread(target=warm_up, name="warm-up", daemon=True).start()
 
-        restoring, stopping = (
-            asyncio.create_task(registry.restore()),
-            asyncio.create_task(stop.wait()),
-        )
+        restoring = asyncio.create_task(registry.restore())
+        stopping = asyncio.create_task(stop.wait())
         await asyncio.wait([restoring, stopping], return_when=asyncio.FIRST_COMPLETED)
-        if not restoring.cancel():
+        if restoring.done():
             restoring.result()
             await edge.set_serving(True)
             _log.info("ready", extra={"models": len(registry.models), **addresses})
             await stopping
+        else:
+            restoring.cancel()
         _log.info("shutting down")
     _log.info("stopped")

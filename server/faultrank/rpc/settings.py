@@ -9,7 +9,9 @@ from faultrank.store.interface import Retention
 from faultrank.store.jetstream import NatsSettings
 
 Value = TypeVar("Value")
-_BUDGET, _LIMITS, _RETENTION = Budget(), Limits(), Retention()
+_BUDGET = Budget()
+_LIMITS = Limits()
+_RETENTION = Retention()
 _MIB = 1 << 20
 
 

@@ -16,12 +16,16 @@ from faultrank.engine.kernels import construct
 from faultrank.engine.kernels.construct import STEP, USED
 from faultrank.engine.structure.circuit import Circuit
 
-_FIRST_HEAT, _SECOND_HEAT, _SEMIFINAL = 2**14, 2**18, 2**20
+_FIRST_HEAT = 2**14
+_SECOND_HEAT = 2**18
+_SEMIFINAL = 2**20
 _SLICE = 200_000
 """Expansions between looks at the clock: some tens of milliseconds."""
 _NODES_PER_STEP = 8
 """A program's step takes about the memory of this many nodes."""
-_SIFT_FROM, _SIFT_UP_TO, _SIFT_WORK = 4_000, 60_000, 10_000_000
+_SIFT_FROM = 4_000
+_SIFT_UP_TO = 60_000
+_SIFT_WORK = 10_000_000
 
 
 class _OutOfTime(Exception):
@@ -58,7 +62,8 @@ def build(
             has_turn = False
             for attempt, nodes in _race(circuit, hints, checkpoint, limit):
                 if nodes > _SEMIFINAL and not has_turn:
-                    asked, has_turn = time.monotonic(), True
+                    asked = time.monotonic()
+                    has_turn = True
                     turn.enter_context(control.large_build())
                     deadline += time.monotonic() - asked
                 if diagram := attempt.run(min(nodes, limit)):
@@ -152,7 +157,8 @@ class _Attempt:
     def run(self, limit: int) -> BDD | None:
         """Carry on until done, or until the nodes in use at once would pass `limit`."""
         while self.stuck_at < limit and self.cursor[USED] < limit:
-            capacity, step = min(self.capacity, limit), self.cursor[STEP]
+            capacity = min(self.capacity, limit)
+            step = self.cursor[STEP]
             if self._fill(capacity):
                 return self._finished()
             self._collect()
@@ -189,7 +195,8 @@ class _Attempt:
         if self.sift_above < used < _SIFT_UP_TO:
             levels = len(self.order)
             self.nodes, moved = sifted(self.nodes, self.registers, levels, _SIFT_WORK, lambda: True)
-            self.order, self.sift_above = self.order[moved], max(2 * len(self.nodes), _SIFT_FROM)
+            self.order = self.order[moved]
+            self.sift_above = max(2 * len(self.nodes), _SIFT_FROM)
         self.cursor[USED] = len(self.nodes)
 
     def _finished(self) -> BDD:

@@ -28,7 +28,8 @@ def _listed(setting: str) -> Iterable[str]:
 
 class HttpApp:
     def __init__(self, service: Service, metrics: Metrics) -> None:
-        self._service, self._metrics = service, metrics
+        self._service = service
+        self._metrics = metrics
         settings = service.settings
         listening = Address.parse(settings.http).host
         self._hosts = {listening.lower(), *_listed(settings.allowed_hosts)}
@@ -37,7 +38,8 @@ class HttpApp:
 
     async def __call__(self, scope: Event, receive: Receive, send: Send) -> None:
         exchange = Exchange(scope, receive, send)
-        host, origin = exchange.headers.get("host", "").lower(), exchange.headers.get("origin")
+        host = exchange.headers.get("host", "").lower()
+        origin = exchange.headers.get("origin")
         exchange.response_headers["vary"] = "Origin"
         if not self._is_our_host(host):
             await exchange.say(403, "this Host is not allowed (--allowed-hosts)")

@@ -73,8 +73,10 @@ class _WebCall:
     def __init__(
         self, service: Service, call: Call, exchange: Exchange, protocol: Protocol
     ) -> None:
-        self._service, self._call = service, call
-        self._exchange, self._protocol = exchange, protocol
+        self._service = service
+        self._call = call
+        self._exchange = exchange
+        self._protocol = protocol
 
     async def run(self) -> None:
         try:

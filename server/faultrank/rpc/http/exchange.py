@@ -17,7 +17,9 @@ class ClientLeft(Exception):
 
 class Exchange:
     def __init__(self, scope: Event, receive: Receive, send: Send) -> None:
-        self._scope, self._receive, self._send = scope, receive, send
+        self._scope = scope
+        self._receive = receive
+        self._send = send
         self.method: str = scope["method"]
         self.path: str = scope["path"]
         self.headers: dict[str, str] = {

@@ -17,7 +17,9 @@ from faultrank_client.v1.error_pb2 import Error
 
 ENVELOPE = struct.Struct(">BI")
 """Flags and length, before each message of a stream."""
-_MESSAGE, _CONNECT_END, _GRPC_WEB_END = 0x00, 0x02, 0x80
+_MESSAGE = 0x00
+_CONNECT_END = 0x02
+_GRPC_WEB_END = 0x80
 
 _HTTP_STATUS = {
     StatusCode.INVALID_ARGUMENT: 400,
@@ -64,7 +66,8 @@ class Protocol(ABC):
     encoding_header: str
 
     def __init__(self, exchange: Exchange, content_type: str) -> None:
-        self._exchange, self._content_type = exchange, content_type
+        self._exchange = exchange
+        self._content_type = content_type
         self.is_json = content_type.endswith("json")
 
     def timeout(self) -> float | None:

@@ -24,7 +24,8 @@ def fixed_probability(message: scenario_pb2.Propagation) -> float | None:
 def query(message: scenario_pb2.ElementQuery) -> ElementQuery:
     if message.measure not in _MEASURE_OF:
         raise invalid(f"this server knows no element measure {message.measure}", "measure")
-    by, fixed = _MEASURE_OF[message.measure], fixed_probability(message.propagation)
+    by = _MEASURE_OF[message.measure]
+    fixed = fixed_probability(message.propagation)
     return ElementQuery(
         by, optional(message, "top"), message.top_event, message.severity_weighted, fixed
     )

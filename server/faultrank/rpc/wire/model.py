@@ -66,7 +66,8 @@ def _gate(m: model_pb2.Gate) -> ch.AddGate:
 
 
 def _probabilities(m: change_pb2.SetProbabilities) -> ch.SetProbabilities:
-    names, values = m.components[:], m.probabilities[:]
+    names = m.components[:]
+    values = m.probabilities[:]
     if len(names) != len(values):
         raise invalid(
             f"{len(names)} components were given {len(values)} probabilities", "set_probabilities"

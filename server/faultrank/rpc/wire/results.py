@@ -31,11 +31,15 @@ def query(message: ranking_pb2.RankingQuery) -> Query:
 
 
 def interval(ends: Interval | None) -> Any:
-    return ends and {"low": ends[0], "high": ends[1]}
+    if ends is None:
+        return None
+    low, high = ends
+    return {"low": low, "high": high}
 
 
 def ranking_message(ranking: Ranking) -> ranking_pb2.Ranking:
-    main, source = ranking.figures[ranking.by], ranking.model
+    main = ranking.figures[ranking.by]
+    source = ranking.model
     message = ranking_pb2.Ranking(
         top_event=ranking.top_event,
         top_probability=ranking.top_probability,
@@ -48,7 +52,9 @@ def ranking_message(ranking: Ranking) -> ranking_pb2.Ranking:
         notes=ranking.notes,
     )
     others = [(name, figures) for name, figures in ranking.figures.items() if name != ranking.by]
-    add, logs, shares = message.components.add, ranking.log10_spectral, ranking.spectral_share
+    add = message.components.add
+    logs = ranking.log10_spectral
+    shares = ranking.spectral_share
     for at, name in enumerate(ranking.names):
         component = source.components[name]
         entry = add(
