@@ -10,7 +10,7 @@ from faultrank.model import changes as ch
 from faultrank.model.editing import build
 from faultrank.model.errors import Refusal
 from faultrank.model.parts import Call, Component, State, law_of_rate, per, reliability
-from faultrank.model.validation import label_problem, name_problem
+from faultrank.model.rules import label_problem, name_problem
 from faultrank.rpc.wire import model as wire_model
 from faultrank.store.encoding import decode_changes, encode_changes
 from tests.support.checks import close

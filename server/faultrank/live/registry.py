@@ -14,7 +14,7 @@ from faultrank.live.runtime import Runtime
 from faultrank.live.worker import Revision
 from faultrank.model.errors import Reason, Refusal, check_limit, quoted, refusal
 from faultrank.model.model import Model
-from faultrank.model.validation import name_problem
+from faultrank.model.rules import name_problem
 from faultrank.store.encoding import Stored
 
 _log = logging.getLogger(__name__)

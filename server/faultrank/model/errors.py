@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
-from difflib import get_close_matches
 from enum import StrEnum, auto
-from itertools import islice
 
 from msgspec import Struct
 
+from faultrank.model.spelling import closest_name
+
 _PROBLEMS_SHOWN = 20
-_NAMES_COMPARED = 20_000
+_HINTS_GIVEN = 10
 
 
 class Reason(StrEnum):
@@ -87,7 +87,19 @@ def quoted(name: object) -> str:
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """A "did you mean" clause, or nothing. Its cost is bounded whatever the model's size."""
-    folded = {other.casefold(): other for other in islice(known, _NAMES_COMPARED)}
-    matches = get_close_matches(name[:80].casefold(), folded, n=1, cutoff=0.75)
-    return f"; did you mean {quoted(folded[matches[0]])}?" if matches else ""
+    """A "did you mean" clause, or nothing. It takes a few milliseconds at most."""
+    match = closest_name(name, known)
+    return f"; did you mean {quoted(match)}?" if match else ""
+
+
+class Hints:
+    """Suggestions for the first few unknown names of a request, which may have a million."""
+
+    def __init__(self) -> None:
+        self._left = _HINTS_GIVEN
+
+    def suggest(self, name: str, known: Iterable[str]) -> str:
+        if not self._left:
+            return ""
+        self._left -= 1
+        return suggestion(name, known)

@@ -10,11 +10,13 @@ from immutables import Map
 from faultrank.model import changes as ch
 from faultrank.model.errors import Reason, quoted, refusal, suggestion
 from faultrank.model.expressions import chance_of
+from faultrank.model.gate_kinds import GATE_RULES
 from faultrank.model.laws import Chance
+from faultrank.model.mentions import Mentions
 from faultrank.model.parameters import Parameters
-from faultrank.model.parts import MISSION_TIME, Component, Expression, Gate, State
+from faultrank.model.parts import MISSION_TIME, Component, Expression, Gate, GateKind, State
 from faultrank.model.records.derived import SCENARIO_PROBABILITY, scenario_gates
-from faultrank.model.records.kinds import Scenario
+from faultrank.model.records.kinds import Record, Scenario
 
 Kind = TypeVar("Kind")
 _NONE: Map[str, Any] = Map()
@@ -39,12 +41,25 @@ class Model:
     """By the name of their class, and then by their own."""
     entangling: Map[str, None] = field(default_factory=Map, compare=False, repr=False)
     """The common causes and the dynamic gates."""
+    mentions: Mentions = field(default_factory=Map, compare=False, repr=False)
+    """The records and causes that rely on each subject."""
 
     def has(self, *kinds: type) -> bool:
         return bool(self.records) and any(self.records.get(kind.__name__) for kind in kinds)
 
     def all(self, kind: type[Kind]) -> Map[str, Kind]:
         return self.records.get(kind.__name__, _NONE)
+
+    def record(self, kind: str, name: str) -> Record | None:
+        """`kind` is the name of its class."""
+        return self.records.get(kind, _NONE).get(name)
+
+    def fails_outright(self, name: str) -> tuple[str, tuple[str, ...]]:
+        """For one of `entangling`: the event that acts, and the components that fail with it."""
+        if name in self.components:
+            return name, self.components[name].fails
+        gate = self.gates[name]
+        return (gate.inputs[0], gate.inputs[1:]) if gate.kind is GateKind.FDEP else (name, ())
 
     def __contains__(self, name: str) -> bool:
         return name in self.components or name in self.gates or name in self.house_events
@@ -57,12 +72,15 @@ class Model:
         return chain(self.components, self.gates, self.house_events)
 
     def chance(self, name: str) -> Chance:
-        """A component's own chances, whatever its observed state."""
+        """A component's own probabilities of being failed and of working, whatever its observed state."""
         return chance_of(self.chances[name], self.parameters.values)
 
-    def with_chances(self, chances: Map[str, Expression]) -> "Model":
+    def with_chances(
+        self, chances: Map[str, Expression], components: Map[str, Component] | None = None
+    ) -> "Model":
+        """With other chances, and perhaps other states, for the same components."""
         return Model(
-            self.components,
+            self.components if components is None else components,
             chances,
             self.gates,
             self.house_events,
@@ -71,6 +89,7 @@ class Model:
             self.users,
             self.records,
             self.entangling,
+            self.mentions,
         )
 
     def top_event(self, name: str = "") -> str:
@@ -78,7 +97,11 @@ class Model:
         if name and name not in self:
             message = f"unknown top event {quoted(name)}{suggestion(name, self.gates)}"
             raise refusal(Reason.UNKNOWN_NAME, message, name)
-        return name or self.top_events[0]
+        event = name or self.top_events[0]
+        if event in self.gates and not GATE_RULES[self.gates[event].kind].has_output:
+            message = f"gate {quoted(event)} is an FDEP, which has no output to use"
+            raise refusal(Reason.INVALID_GATE, message, event)
+        return event
 
     def under(self, *events: str) -> dict[str, None]:
         """The events and all that is below them, depth first."""
@@ -101,10 +124,8 @@ class Model:
             yield (ch.SetParameter if name == MISSION_TIME else ch.AddParameter)(name, value)
         for _, records in sorted(self.records.items()):
             yield from (ch.Put(records[name]) for name in sorted(records))
-        scenarios, used = (
-            _NONE if with_derived else self.all(Scenario),
-            self.under(*self.top_events),
-        )
+        scenarios = _NONE if with_derived else self.all(Scenario)
+        used = self.under(*self.top_events)
         derived = {name for scenario in scenarios.values() for name in scenario_gates(scenario)}
         for name in chain(used, sorted(name for name in self.names() if name not in used)):
             if name in self.components and name in scenarios:

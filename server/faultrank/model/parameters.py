@@ -4,19 +4,20 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
+from itertools import chain
 
 from immutables import Map
 
-from faultrank.model.errors import Problem, Reason, quoted, suggestion
+from faultrank.model.errors import Hints, Problem, Reason, quoted
 from faultrank.model.expressions import evaluate, parameters_in
+from faultrank.model.mentions import PARAMETER
 from faultrank.model.parts import MISSION_TIME, Expression
-from faultrank.model.validation import name_problem
+from faultrank.model.rules import name_problem
 
 DEFAULT_MISSION_TIME = 8760.0
 
 Reader = tuple[str, str]
 """What kind of thing reads a parameter, and its name."""
-PARAMETER = "parameter"
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,16 +41,24 @@ class Parameters:
 class ParameterDraft:
     """The parameters of a revision under construction."""
 
-    def __init__(self, base: Parameters, problems: list[Problem]) -> None:
+    def __init__(self, base: Parameters, problems: list[Problem], hints: Hints) -> None:
         self._definitions = base.definitions.mutate()
-        self._base, self._problems = base, problems
+        self._base = base
+        self._problems = problems
+        self._hints = hints
         self._changed: dict[str, None] = {}
         self._readers: dict[str, dict[Reader, None]] = {}
         self.values: Mapping[str, float] = base.values
+        self.reached: dict[str, None] = {}
+        """Once resolved, the parameters that changed and all that are computed from them."""
 
     @property
     def has_changes(self) -> bool:
         return bool(self._changed)
+
+    @property
+    def has_removals(self) -> bool:
+        return any(name not in self._definitions for name in self._changed)
 
     def define(self, name: str, value: Expression, *, new: bool) -> None:
         if not new and name not in self._definitions:
@@ -62,7 +71,8 @@ class ParameterDraft:
             self.fail((PARAMETER, name), ValueError("it must be a plain number of hours"))
         elif problem := name_problem(name):
             self._problems.append(problem)
-        self._definitions[name], self._changed[name] = value, None
+        self._definitions[name] = value
+        self._changed[name] = None
 
     def remove(self, name: str) -> None:
         if name in self._definitions and name != MISSION_TIME:
@@ -72,11 +82,14 @@ class ParameterDraft:
             self._unknown(name, "")
 
     def _unknown(self, name: str, place: str) -> None:
-        hint = suggestion(name, {*self._base.definitions, *self._changed} - {name})
-        message = f"unknown parameter {quoted(name)}{place}{hint}"
-        reason = Reason.UNKNOWN_NAME
         if place and name in self._changed:
-            reason, message = Reason.STILL_IN_USE, f"parameter {quoted(name)} is still used{place}"
+            reason = Reason.STILL_IN_USE
+            message = f"parameter {quoted(name)} is still used{place}"
+        else:
+            known = chain(self._base.definitions, self._changed)
+            hint = self._hints.suggest(name, (other for other in known if other != name))
+            reason = Reason.UNKNOWN_NAME
+            message = f"unknown parameter {quoted(name)}{place}{hint}"
         self._problems.append(Problem(reason, message, name))
 
     def reads(self, reader: Reader, expression: Expression) -> set[str] | None:
@@ -96,28 +109,30 @@ class ParameterDraft:
         return None if missing else read
 
     def fail(self, reader: Reader, error: ValueError) -> None:
-        message = f"{reader[0]} {quoted(reader[1])}: {error}"
-        self._problems.append(Problem(Reason.INVALID_EXPRESSION, message, reader[1]))
+        kind, name = reader
+        message = f"{kind} {quoted(name)}: {error}"
+        self._problems.append(Problem(Reason.INVALID_EXPRESSION, message, name))
 
-    def resolve(self) -> list[Reader]:
-        """Evaluate all that the changes reach. Returns the readers that are not parameters."""
+    def resolve(self) -> list[str]:
+        """Evaluate the parameters that the changes reach. Returns the components that they reach."""
         if not self._changed:
             return []
-        stale = dict(self._changed)
-        others: dict[Reader, None] = {}
-        stack = list(stale)
+        self.reached = dict(self._changed)
+        components: set[str] = set()
+        stack = list(self.reached)
         while stack:
-            for reader in self._base.readers.get(stack.pop(), ()):
-                if reader[0] != PARAMETER:
-                    others[reader] = None
-                elif reader[1] not in stale:
-                    stale[reader[1]] = None
-                    stack.append(reader[1])
-        self.values = self._evaluated(stale)
-        return sorted(others)
+            for kind, name in self._base.readers.get(stack.pop(), ()):
+                if kind != PARAMETER:
+                    components.add(name)
+                elif name not in self.reached:
+                    self.reached[name] = None
+                    stack.append(name)
+        self.values = self._evaluated(self.reached)
+        return sorted(components)
 
     def _evaluated(self, stale: Iterable[str]) -> Map[str, float]:
-        values, needs = self._base.values.mutate(), {}
+        values = self._base.values.mutate()
+        needs = {}
         for name in stale:
             values.pop(name, None)
             if name in self._definitions:

@@ -18,7 +18,7 @@ from faultrank.live.live_model import LiveModel
 from faultrank.live.registry import Registry
 from faultrank.live.runtime import Runtime
 from faultrank.model.errors import Reason, Refusal, quoted, refusal
-from faultrank.model.validation import name_problem
+from faultrank.model.rules import name_problem
 from faultrank.store.coalesce import Coalesced
 from faultrank.store.interface import Conflict, SharedStore
 

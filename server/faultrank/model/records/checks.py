@@ -1,17 +1,19 @@
-"""The rules for records, and for causes and dynamic gates, which reach across the trees."""
+"""The rules for each kind of record."""
 
 import math
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from functools import cached_property
+from typing import assert_never
 
-from faultrank.model.errors import Problem, Reason, quoted, suggestion
+from faultrank.model.errors import Hints, Problem, Reason, quoted
 from faultrank.model.expressions import parameters_in
 from faultrank.model.laws import require
+from faultrank.model.mentions import EVENT
 from faultrank.model.model import Model
-from faultrank.model.parts import GateKind
 from faultrank.model.records import joint_law
 from faultrank.model.records.common_causes import shares
+from faultrank.model.records.derived import scenario_gates
 from faultrank.model.records.failure_domain import (
     INHERITED,
     SOURCE,
@@ -31,7 +33,9 @@ from faultrank.model.records.kinds import (
     Scenario,
     Tactic,
 )  # fmt: skip
-from faultrank.model.validation import cycles, label_problem, name_problem
+from faultrank.model.rules import label_problem, name_problem
+
+_GROUP_KINDS = (CommonCauseGroup.__name__, DependentGroup.__name__)
 
 
 def kind_name(kind: type | str) -> str:
@@ -50,79 +54,67 @@ def triggers(model: Model) -> dict[str, list[str]]:
     """For each component, the events that fail it outright: causes, and triggers of FDEP gates."""
     found = defaultdict(list)
     for name in sorted(model.entangling):
-        if name in model.components:
-            for victim in model.components[name].fails:
-                found[victim].append(name)
-        elif (gate := model.gates[name]).kind is GateKind.FDEP:
-            for victim in gate.inputs[1:]:
-                found[victim].append(gate.inputs[0])
+        event, victims = model.fails_outright(name)
+        for victim in victims:
+            found[victim].append(event)
     return {victim: list(dict.fromkeys(events)) for victim, events in found.items()}
 
 
-def entangling_problems(model: Model) -> Iterator[Problem]:
-    victims = defaultdict(list)
-    for victim, events in triggers(model).items():
-        if victim not in model.components:
-            message = f"{quoted(events[0])} is to fail {quoted(victim)}, which is no component"
-            yield Problem(
-                Reason.UNKNOWN_NAME, message + suggestion(victim, model.components), victim
-            )
-        for event in events:
-            victims[event].append(victim)
-    for name in sorted(model.entangling):
-        is_fdep = name in model.gates and model.gates[name].kind is GateKind.FDEP
-        if is_fdep and (name in model.users or name in model.top_events):
-            message = f"gate {quoted(name)} is an FDEP, which has no output to use"
-            yield Problem(Reason.INVALID_GATE, message, name)
-    yield from cycles(victims, lambda name: (*model.users.get(name, ()), *victims.get(name, ())))
-
-
 class RecordChecker:
-    def __init__(self, model: Model) -> None:
-        self._model, self._domain = model, Domain(model)
-        self._groups: dict[str, list[str]] = defaultdict(list)
-        for group in (*model.all(CommonCauseGroup).values(), *model.all(DependentGroup).values()):
-            for member in group.members:
-                self._groups[member].append(group.name)
+    """Each check may read only the subjects that `mentions.subjects_of` lists for its record."""
 
-    def problems(self, records: Iterable[Record]) -> Iterator[Problem]:
-        checks: dict[type, Callable[[Any], None]] = {
-            CommonCauseGroup: self._common_cause_group,
-            DependentGroup: self._dependent_group,
-            Element: lambda element: _texts((element.label,), element.sends_to),
-            Scenario: self._scenario,
-            Feature: _feature,
-            Constraint: lambda rule: self._features(
-                *rule.when.items(), *rule.requires.items(), *rule.excludes.items()
-            ),
-            Tactic: self._tactic,
-            Estimate: self._estimate,
-        }
-        for record in records:
-            try:
-                _texts((), (record.name,))
-                checks[type(record)](record)
-            except ValueError as error:
-                reason = (
-                    Reason.INADMISSIBLE if "admissible" in str(error) else Reason.INVALID_RECORD
-                )
-                yield Problem(
-                    reason, f"{kind_name(type(record))} {quoted(record.name)}: {error}", record.name
-                )
+    def __init__(self, model: Model, hints: Hints) -> None:
+        self._model = model
+        self._hints = hints
+
+    @cached_property
+    def _domain(self) -> Domain:
+        return Domain(self._model)
+
+    def problem(self, record: Record) -> Problem | None:
+        try:
+            _texts((), (record.name,))
+            self._check(record)
+        except ValueError as error:
+            reason = Reason.INADMISSIBLE if "admissible" in str(error) else Reason.INVALID_RECORD
+            message = f"{kind_name(type(record))} {quoted(record.name)}: {error}"
+            return Problem(reason, message, record.name)
+        return None
+
+    def _check(self, record: Record) -> None:
+        match record:
+            case CommonCauseGroup():
+                self._common_cause_group(record)
+            case DependentGroup():
+                self._dependent_group(record)
+            case Element():
+                _texts((record.label,), record.sends_to)
+            case Scenario():
+                self._scenario(record)
+            case Feature():
+                _feature(record)
+            case Constraint():
+                for stated in (record.when, record.requires, record.excludes):
+                    self._features(*stated.items())
+            case Tactic():
+                self._tactic(record)
+            case Estimate():
+                self._estimate(record)
+            case _:
+                assert_never(record)
 
     def _component(self, name: str) -> None:
         if name not in self._model.components:
-            raise ValueError(
-                f"there is no component {quoted(name)}{suggestion(name, self._model.components)}"
-            )
+            hint = self._hints.suggest(name, self._model.components)
+            raise ValueError(f"there is no component {quoted(name)}{hint}")
 
     def _members(self, members: tuple[str, ...]) -> None:
         require(len(members) > 1, "it needs two members or more")
-        for member in members:
+        for member, times in Counter(members).items():
             self._component(member)
+            groups = sum(kind in _GROUP_KINDS for kind, _ in self._model.mentions[EVENT, member])
             require(
-                len(self._groups[member]) == 1,
-                f"{quoted(member)} may be a member only once, of one group",
+                times == groups == 1, f"{quoted(member)} may be a member only once, of one group"
             )
 
     def _common_cause_group(self, group: CommonCauseGroup) -> None:
@@ -141,7 +133,8 @@ class RecordChecker:
         known = self._domain.features
         for key, value in stated:
             if key not in known:
-                raise ValueError(f"the domain has no feature {quoted(key)}{suggestion(key, known)}")
+                hint = self._hints.suggest(key, known)
+                raise ValueError(f"the domain has no feature {quoted(key)}{hint}")
             if value not in known[key]:
                 raise ValueError(
                     f"{key} must be one of {', '.join(known[key])}, not {quoted(value)}"
@@ -153,7 +146,8 @@ class RecordChecker:
 
     def _scenario(self, scenario: Scenario) -> None:
         _texts((scenario.fault, scenario.error, scenario.failure), (scenario.element,))
-        severity, features = scenario.severity, features_of(scenario)
+        severity = scenario.severity
+        features = features_of(scenario)
         require(
             severity is None or 1 <= severity <= 5,
             f"its severity must be from 1 to 5, not {severity}",
@@ -177,6 +171,8 @@ class RecordChecker:
         scenarios = self._model.all(Scenario)
         for cause in scenario.causes.names() if scenario.causes else ():
             require(cause in scenarios, f"its source {quoted(cause)} is no scenario")
+        for name, gate in scenario_gates(scenario).items():
+            require(self._model.gates.get(name) == gate, f"its gate {quoted(name)} is edited apart")
 
     def _estimate(self, estimate: Estimate) -> None:
         self._component(estimate.name)

@@ -1,6 +1,5 @@
 """The records of a revision under construction."""
 
-from collections.abc import Collection, Iterator
 from typing import Any
 
 from immutables import Map
@@ -9,27 +8,22 @@ from msgspec.structs import replace
 from faultrank.model import changes as ch
 from faultrank.model.errors import Problem, Reason, quoted
 from faultrank.model.model import Model
-from faultrank.model.records.checks import RecordChecker, kind_name
+from faultrank.model.records.checks import kind_name
 from faultrank.model.records.derived import scenario_events
-from faultrank.model.records.kinds import (
-    CommonCauseGroup,
-    Constraint,
-    DependentGroup,
-    Estimate,
-    Feature,
-    Record,
-    Scenario,
-    Tactic,
-)
+from faultrank.model.records.kinds import Estimate, Record, Scenario
 
 _SCENARIO = Scenario.__name__
 _EDITS = (ch.UpdateGate, ch.RemoveGate, ch.RemoveComponent, ch.DescribeComponent)
 
 
+def _is_perceived(scenario: Scenario | None) -> bool:
+    return scenario is not None and scenario.severity is not None
+
+
 class RecordDraft:
     def __init__(self, base: Model) -> None:
         self._records = base.records
-        self._changed: dict[tuple[str, str], None] = {}
+        self.changed: dict[tuple[str, str], None] = {}
         self._scenarios_before = base.all(Scenario)
         self._is_edit = bool(base.top_events)
 
@@ -42,7 +36,7 @@ class RecordDraft:
         self._records = (
             self._records.set(kind, same_kind) if same_kind else self._records.delete(kind)
         )
-        self._changed[kind, name] = None
+        self.changed[kind, name] = None
 
     def guard(self, change: ch.Change) -> Problem | None:
         """The events of a scenario follow from it, and are not edited apart."""
@@ -62,9 +56,12 @@ class RecordDraft:
         """Make the change, and return those that follow from it."""
         new: Any = None
         if isinstance(change, ch.Put):
-            kind, name, new = type(change.record).__name__, change.record.name, change.record
+            new = change.record
+            kind = type(new).__name__
+            name = new.name
         else:
-            kind, name = change.kind if isinstance(change, ch.Drop) else _SCENARIO, change.name
+            kind = change.kind if isinstance(change, ch.Drop) else _SCENARIO
+            name = change.name
         old = self.get(kind, name)
         if old is None and new is None:
             problems.append(
@@ -83,10 +80,13 @@ class RecordDraft:
 
     def top_events(self, listed: tuple[str, ...]) -> tuple[str, ...]:
         """A scenario that gains a severity joins the top events, and one that loses it leaves."""
+        scenarios = [name for kind, name in self.changed if kind == _SCENARIO]
+        if not scenarios:
+            return listed
         tops = dict.fromkeys(listed)
-        for name in (name for kind, name in self._changed if kind == _SCENARIO):
-            old, new = self._scenarios_before.get(name), self.get(_SCENARIO, name)
-            was, now = (bool(scenario and scenario.severity is not None) for scenario in (old, new))
+        for name in scenarios:
+            was = _is_perceived(self._scenarios_before.get(name))
+            now = _is_perceived(self.get(_SCENARIO, name))
             if now and not was and (self._is_edit or not listed):
                 tops.setdefault(name)
             elif was and not now:
@@ -95,20 +95,3 @@ class RecordDraft:
 
     def finish(self) -> Map[str, Map[str, Any]]:
         return self._records
-
-    def problems(
-        self, model: Model, repriced: Collection[str], *, reshaped: bool
-    ) -> Iterator[Problem]:
-        """Check the records that changed, and those that other changes may have broken."""
-        kinds = {kind for kind, _ in self._changed}
-        again: list[type] = [CommonCauseGroup, DependentGroup] if reshaped else []
-        if kinds & {Feature.__name__, Constraint.__name__}:
-            again += [Scenario, Constraint, Tactic]
-        keys = self._changed | {
-            (kind.__name__, name): None for kind in again for name in sorted(model.all(kind))
-        }
-        for name, group in sorted(model.all(DependentGroup).items()):
-            if any(member in repriced for member in group.members):
-                keys[DependentGroup.__name__, name] = None
-        records = [record for key in keys if (record := self.get(*key))]
-        return RecordChecker(model).problems(records) if records else iter(())

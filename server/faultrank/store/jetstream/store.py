@@ -9,7 +9,7 @@ from collections.abc import AsyncGenerator, Callable, Iterator, Mapping, Sequenc
 from pathlib import Path
 
 from faultrank.model.errors import Refusal, quoted
-from faultrank.model.validation import name_problem
+from faultrank.model.rules import name_problem
 from faultrank.store.encoding import Entry, Stored
 from faultrank.store.interface import Conflict, Position, Retention
 from faultrank.store.jetstream import NatsSettings, layout
