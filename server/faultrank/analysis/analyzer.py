@@ -1,71 +1,110 @@
 """The one door to all analysis of a model. A plain model goes straight to the engine."""
 
-from collections.abc import Sequence
+import operator
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 from msgspec.structs import replace
 
+from faultrank.analysis.dependent.causes import Causes
 from faultrank.analysis.dependent.dynamic_gates import Chain, Cluster, Explorer
 from faultrank.analysis.dependent.lowered_engine import LoweredEngine
-from faultrank.analysis.dependent.lowering import OWN
-from faultrank.analysis.dependent.ranking import Engines, Entangled
+from faultrank.analysis.dependent.ranking import DependentRanker, Engines
+from faultrank.analysis.dependent.ties import Ties
+from faultrank.analysis.overlay import HIDDEN, OWN
 from faultrank.analysis.weighted import weighted_ranking
 from faultrank.engine.diagrams.cache import DiagramCache
 from faultrank.engine.engine import Engine
-from faultrank.engine.measures import MEASURES, Basis, measure_named
+from faultrank.engine.measures import MEASURES, Basis
 from faultrank.engine.results import Coefficient, Coherence, Query, Ranking, Spectrum
+from faultrank.model.backlog import Backlog
 from faultrank.model.errors import Reason, refusal
 from faultrank.model.model import Delta, Model
 from faultrank.model.records.kinds import CommonCauseGroup, DependentGroup
 
 _CHAINS_KEPT = 256
 _TIME_AWARE = {name for name, measure in MEASURES.items() if measure.basis is Basis.FAILURE_ORDER}
-_NO_RISK = "the top event cannot occur as the model stands, so measures that divide by its probability are absent"
+
+
+class _Lowered(NamedTuple):
+    """What is kept from query to query for a model that is not plain."""
+
+    causes: Causes
+    engines: Engines
+    backlog: Backlog
 
 
 class Analyzer:
     """Works only when asked, and only on what is asked. For one thread at a time."""
 
     def __init__(self, model: Model, cache: DiagramCache | None = None) -> None:
-        self.model, self.cache = model, cache or DiagramCache()
+        self.model = model
+        self.cache = cache or DiagramCache()
         self._plain = Engine(model, self.cache)
         self._chains = _Chains(self.cache)
-        self._engines: Engines | None = None
+        self._lowered: _Lowered | None = None
+        self._counted: tuple[tuple[object, ...], int] = (), 0
 
     def advance(self, model: Model, delta: Delta) -> None:
         """Move to a model that differs from the present one in its records, and in what `delta` names."""
         self.model = model
         self._plain.advance(model, delta)
-        if self._engines and self.is_plain:
-            self._engines = None
-        for lowered in self._engines[:2] if self._engines else ():
-            lowered.backlog.add(delta, model.size)
+        if self._lowered and self.is_plain:
+            self._lowered = None
+        elif self._lowered:
+            self._lowered.backlog.add(delta, model.size)
 
     @property
     def is_plain(self) -> bool:
         model = self.model
         return not (model.entangling or model.has(CommonCauseGroup, DependentGroup))
 
-    def entangled(self, top_event: str) -> Entangled:
+    def dependent(self, top_event: str) -> DependentRanker:
         """Good until the next call."""
-        if self._engines is None:
-            self._engines = Engines(
-                LoweredEngine(self.cache), LoweredEngine(self.cache), self._chains.of
-            )
-        return Entangled(self.model, self.model.top_event(top_event), self._engines)
+        top = self.model.top_event(top_event)
+        # Taken out while it changes: one that fails halfway is dropped, never half right.
+        lowered = self._lowered
+        self._lowered = None
+        if lowered and (delta := lowered.backlog.take()) is not None:
+            delta = lowered.causes.advance(self.model, delta)
+            for engine in (lowered.engines.static, lowered.engines.behaving):
+                engine.backlog.add(delta, self.model.size)
+        else:
+            engines = Engines(LoweredEngine(self.cache), LoweredEngine(self.cache), self._chains.of)
+            lowered = _Lowered(Causes(self.model), engines, Backlog())
+        self._lowered = lowered
+        return DependentRanker(Ties(lowered.causes), top, lowered.engines)
 
     def ranking(self, query: Query) -> Ranking:
         if query.weighted:
-            return weighted_ranking(self.model, self.ranking, query)
+            return weighted_ranking(self, query)
         if self.is_plain and query.by not in _TIME_AWARE and _TIME_AWARE.isdisjoint(query.also):
-            ranking = self._plain.ranking(query)
-        else:
-            ranking = self.entangled(query.top_event).ranking(query)
-        if not ranking.top_probability and any(
-            measure_named(name).needs_risk and None in figures.values
-            for name, figures in ranking.figures.items()
-        ):
-            ranking.notes += (_NO_RISK,)
-        return ranking
+            return self._plain.ranking(query)
+        return self.dependent(query.top_event).ranking(query)
+
+    def ranked_among(self, top_event: str, names: Iterable[str]) -> tuple[str, ...]:
+        """Those of these components that the top event depends on."""
+        if self.is_plain:
+            return tuple(filter(self._plain.ranker(top_event).tree.leaves.__contains__, names))
+        return tuple(filter(self.dependent(top_event).holds, names))
+
+    def component_count(self, rankings: Sequence[Ranking]) -> int:
+        """Of all that the top events of these rankings depend on."""
+        if len(rankings) == 1:
+            return rankings[0].component_count
+        model = self.model
+        # Counting takes a walk of the whole model, and only a change of structure can alter it.
+        groups = (model.all(CommonCauseGroup), model.all(DependentGroup))
+        key = (model.gates, model.top_events, *groups, model.entangling and model.components)
+        if len(key) != len(self._counted[0]) or any(map(operator.is_not, key, self._counted[0])):
+            if self.is_plain:
+                count = sum(name in model.components for name in model.under(*model.top_events))
+            else:
+                ties = self.dependent("").ties
+                reached = ties.closure(model.top_events)
+                count = sum(HIDDEN not in name and ties.is_component(name) for name in reached)
+            self._counted = key, count
+        return self._counted[1]
 
     def static(self, top_event: str, what: str = "") -> tuple[Engine, str]:
         """The engine of the static tree, and why its variables may not stand for the model.
@@ -74,10 +113,10 @@ class Analyzer:
         """
         if self.is_plain:
             return self._plain, ""
-        entangled = self.entangled(top_event)
-        if what and (cause := entangled.why_not_static(independent=False)):
-            raise refusal(Reason.UNSUPPORTED, f"{what} is not defined: {cause}", entangled.top)
-        return entangled.static, entangled.why_not_static(independent=True)
+        ranker = self.dependent(top_event)
+        if what and (cause := ranker.why_not_static(independent=False)):
+            raise refusal(Reason.UNSUPPORTED, f"{what} is not defined: {cause}", ranker.top)
+        return ranker.static, ranker.why_not_static(independent=True)
 
     def spectrum(self, top_event: str = "", max_degree: int | None = None) -> Spectrum:
         return self.static(top_event, "the spectrum")[0].spectrum(top_event, max_degree)
@@ -96,8 +135,8 @@ class Analyzer:
 
 
 def shown(variables: Sequence[str]) -> list[str]:
-    """A component's own failure goes by the component's name."""
-    return [name.removesuffix(OWN) for name in variables]
+    """A component's own failure goes by the component's name, and a layer by its common event's."""
+    return [name.partition(HIDDEN)[0] for name in variables]
 
 
 class _Chains:

@@ -1,17 +1,19 @@
 """Definitions laid over a model to make one that the engine can solve."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from immutables import Map
 
-from faultrank.model.model import Delta, Model
+from faultrank.model.model import Model
 from faultrank.model.parts import Component, Expression, Gate, GateKind, reliability
 
 HIDDEN = "\0"
 """In the names that the analysis makes up; no model's names can hold it."""
+OWN = f"{HIDDEN}own"
+"""After a component's name: the variable for its own failure, where something else can fail it."""
 
 
 class Variable(NamedTuple):
@@ -36,18 +38,21 @@ class Overlay:
         return self.gate(f"{event}{HIDDEN}not", GateKind.NOT, [event])
 
     def one_of(
-        self, owner: str, chances: Sequence[float]
+        self, owner: str, probabilities: Sequence[float]
     ) -> tuple[list[str], list[dict[str, bool]]]:
-        """Exclusive events with these chances, from independent ones: the first of those to occur picks.
+        """Exclusive events with these probabilities, from independent ones: the first of those to occur picks.
 
         Gives the events, and for each how to set the variables so that it is the one.
         """
-        events, settings, passed = [], [], dict[str, bool]()
-        for at, chance in enumerate(chances[:-1]):
-            pick, later = f"{owner}{HIDDEN}pick {at}", sum(chances[at + 1 :])
-            total = chance + later
+        events = []
+        settings = []
+        passed: dict[str, bool] = {}
+        for at, probability in enumerate(probabilities[:-1]):
+            pick = f"{owner}{HIDDEN}pick {at}"
+            later = sum(probabilities[at + 1 :])
+            total = probability + later
             self.definitions[pick] = (
-                variable(chance / total, later / total) if total else Variable(0.0)
+                variable(probability / total, later / total) if total else Variable(0.0)
             )
             events.append(
                 self.gate(f"{pick} made", GateKind.AND, [*map(self.negation, passed), pick])
@@ -61,11 +66,11 @@ class Overlay:
 
     def model(self) -> Model:
         base = self.base
-        components, chances, gates = (
-            base.components.mutate(),
-            base.chances.mutate(),
-            base.gates.mutate(),
-        )
+        if not (self.definitions or base.records or base.entangling):
+            return base
+        components = base.components.mutate()
+        chances = base.chances.mutate()
+        gates = base.gates.mutate()
         users = defaultdict(list)
         for name, definition in self.definitions.items():
             if isinstance(definition, Gate):
@@ -80,20 +85,12 @@ class Overlay:
         every_user = base.users.update(
             {name: (*base.users.get(name, ()), *more) for name, more in users.items()}
         )
-        parts = {
-            "components": components.finish(),
-            "chances": chances.finish(),
-            "gates": gates.finish(),
-        }
-        return replace(base, **parts, users=every_user, records=Map(), entangling=Map())  # type: ignore[arg-type]
-
-
-def difference(old: Mapping[str, Variable | Gate], new: Mapping[str, Variable | Gate]) -> Delta:
-    delta = Delta()
-    for name in old.keys() | new.keys():
-        before, after = old.get(name), new.get(name)
-        if before != after:
-            delta.chances.add(name)
-            if not (isinstance(before, Variable) and isinstance(after, Variable)):
-                delta.structure.add(name)
-    return delta
+        return replace(
+            base,
+            components=components.finish(),
+            chances=chances.finish(),
+            gates=gates.finish(),
+            users=every_user,
+            records=Map(),
+            entangling=Map(),
+        )

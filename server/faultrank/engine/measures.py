@@ -1,4 +1,11 @@
-"""The importance measures. This table drives the service, the command line and the docs."""
+"""The importance measures. This table drives the service, the command line and the docs.
+
+U is the top event's probability, and U1 and U0 are that with the component made to fail and made
+perfect. `spectral`, `influence` and the time-aware measures are from Ayav and Sozer (2016);
+`diagnostic` is Xing's (2004) diagnostic importance factor; the others are the classic ones.
+
+Every figure of a measure, and each end of its interval, comes from its `formula` here.
+"""
 
 import math
 from collections.abc import Callable
@@ -42,6 +49,13 @@ class Measure:
     """What the measure cannot pass; its intervals stop there."""
 
 
+def over(part: "Array", whole: "Array") -> "Array":
+    # Imported here, as commands that only talk to a server never load the kernels.
+    from faultrank.engine.kernels.wide import quotients
+
+    return quotients(part, whole)
+
+
 _TABLE = (
     Measure(
         "spectral",
@@ -67,28 +81,28 @@ _TABLE = (
     ),
     Measure(
         "criticality",
-        "p (U1 - U0) / U",
+        "(U - U0) / U",
         "What share of today's risk is this component's doing?",
         Basis.WEIGHTED_BIRNBAUM,
-        lambda q: q.over(q.times(q.p, q.birnbaum), q.top),
+        lambda q: over(q.improvement, q.top),
         needs_risk=True,
         terms=lambda p, _: (0.0, p),
         most=1.0,
     ),
     Measure(
         "improvement_potential",
-        "p (U1 - U0)",
+        "U - U0",
         "How much risk goes away if it is made perfect?",
         Basis.WEIGHTED_BIRNBAUM,
-        lambda q: q.times(q.p, q.birnbaum),
+        lambda q: q.improvement,
         terms=lambda p, _: (0.0, p),
     ),
     Measure(
         "diagnostic",
-        "p U1 / U",
+        "P(the component is down, given the top event)",
         "The system is down: how likely is this component to be down?",
         Basis.CONDITIONALS,
-        lambda q: q.over(q.times(q.p, q.top_if_failed), q.top),
+        lambda q: over(q.failed_with_top, q.top),
         needs_risk=True,
         terms=lambda p, works: (p, p * works),
         most=1.0,
@@ -106,7 +120,7 @@ _TABLE = (
         "U1 / U",
         "By what factor does the risk rise while it is down?",
         Basis.CONDITIONALS,
-        lambda q: q.over(q.top_if_failed, q.top),
+        lambda q: over(q.top_if_failed, q.top),
         needs_risk=True,
         terms=lambda _, works: (1.0, works),
     ),
@@ -115,7 +129,7 @@ _TABLE = (
         "U / U0",
         "By what factor does the risk fall if it is made perfect?",
         Basis.CONDITIONALS,
-        lambda q: q.over(q.top, q.top_if_working),
+        lambda q: over(q.top, q.top_if_working),
         needs_risk=True,
         terms=lambda p, _: (-1.0, p),
     ),
@@ -124,7 +138,7 @@ _TABLE = (
         "P(a minimal cut set that holds the component has failed) / U; on request only",
         "What share of the risk runs through this component's cut sets?",
         Basis.CUT_SETS,
-        lambda q: q.over(q.cut_sets_failed, q.top),
+        lambda q: over(q.cut_sets_failed, q.top),
         needs_risk=True,
         on_request=True,
     ),

@@ -1,5 +1,7 @@
 """What the engine is asked, and what it answers."""
 
+import math
+
 from msgspec import Struct
 
 from faultrank.engine.approximation import Method
@@ -31,6 +33,12 @@ class Figures(Struct):
     values: Column
     method: Method
     intervals: list[Interval | None] | None = None
+    logs: Column | None = None
+    """For `spectral`, whose values underflow: their logarithms to base 10. None stands for 0."""
+    shares: Column | None = None
+    """For `spectral`: their shares of the sum over all components."""
+    log_total: float = -math.inf
+    """For `spectral`: the logarithm of that sum."""
 
 
 class Ranking(Struct):
@@ -45,11 +53,16 @@ class Ranking(Struct):
     names: list[str]
     ranks: list[int]
     figures: dict[str, Figures]
-    log10_spectral: Column | None = None
-    """None in the column stands for a sensitivity of exactly 0."""
-    spectral_share: Column | None = None
     notes: tuple[str, ...] = ()
     """Why a measure is absent, or what it means in this model."""
+
+    @property
+    def log10_spectral(self) -> Column | None:
+        return self.figures["spectral"].logs if "spectral" in self.figures else None
+
+    @property
+    def spectral_share(self) -> Column | None:
+        return self.figures["spectral"].shares if "spectral" in self.figures else None
 
     @property
     def top_ends(self) -> tuple[float, float]:

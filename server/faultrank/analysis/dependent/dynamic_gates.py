@@ -4,8 +4,9 @@ Failures that coincide count as in order for PAND and POR. An FDEP's trigger fai
 dependents together. A spare is dormant until a gate that is itself in use claims it.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from faultrank.engine.kernels.compiling import Array
 from faultrank.engine.structure.decompose import connected_groups, find_modules
 from faultrank.model.errors import Reason, check_limit, quoted, refusal
 from faultrank.model.expressions import evaluate
-from faultrank.model.gate_kinds import ORDERED, SPARES
+from faultrank.model.gate_kinds import SPARES, static_reading
 from faultrank.model.model import Model
 from faultrank.model.parts import Call, Gate, GateKind
 
@@ -52,25 +53,26 @@ class Cluster:
     from_the_start: tuple[str, ...]
     """The components that may be failed at time 0."""
 
-    @property
+    @cached_property
     def events(self) -> list[str]:
         return [*self.components, *(name for name, _ in self.gates)]
 
 
-def clusters(model: Model, triggers: Mapping[str, Sequence[str]]) -> Iterator[Cluster]:
+def clusters(
+    model: Model, starts: Sequence[str], triggers_of: Callable[[str], Sequence[str]]
+) -> Iterator[Cluster]:
+    """`starts` are the gates that depend on the order of failures."""
+
     def below(name: str) -> Sequence[str]:
-        inputs = model.gates[name].inputs if name in model.gates else triggers.get(name, ())
+        inputs = model.gates[name].inputs if name in model.gates else triggers_of(name)
         return [event for event in inputs if event not in model.house_events]
 
-    starts = sorted(
-        n for n in model.entangling if n in model.gates and model.gates[n].kind in ORDERED
-    )
     for group in connected_groups(starts, below):
         roots = [starts[at] for at in group]
         events = find_modules("", lambda name, roots=roots: below(name) if name else roots)[0][:-1]  # type: ignore[misc]
         gates = tuple((name, model.gates[name]) for name in events if name in model.gates)
         components = tuple(name for name in events if name in model.components)
-        links = tuple((name, event) for name in components for event in triggers.get(name, ()))
+        links = tuple((name, event) for name in components for event in triggers_of(name))
         read = {
             *(event for _, gate in gates for event in gate.inputs),
             *(event for _, event in links),
@@ -168,13 +170,17 @@ class Explorer:
                         if gate.kind is GateKind.PAND
                         else any(inputs) and not inputs[0]
                     )
-                    spoiled.update([name] if early else [])
+                    if early:
+                        spoiled.add(name)
                     occurs = name not in spoiled and (
                         all(inputs) if gate.kind is GateKind.PAND else inputs[0]
                     )
                 else:
-                    occurs = _static(gate, sum(inputs))
-                (failed.add if occurs else failed.discard)(name)
+                    occurs = static_reading(gate).occurs(sum(inputs))
+                if occurs:
+                    failed.add(name)
+                else:
+                    failed.discard(name)
             failing = (
                 frozenset(victim for victim, event in self._cluster.triggers if event in failed)
                 - failed
@@ -202,13 +208,3 @@ class Explorer:
 
 def _in_order(failed: list[bool]) -> bool:
     return failed == sorted(failed, reverse=True)
-
-
-def _static(gate: Gate, count: int) -> bool:
-    if gate.kind is GateKind.NOT:
-        return not count
-    if gate.kind is GateKind.XOR:
-        return count % 2 == 1
-    return count >= (
-        len(gate.inputs) if gate.kind in (GateKind.AND, GateKind.SEQ) else gate.minimum or 1
-    )

@@ -1,29 +1,50 @@
-"""Rewriting causes, dependent groups and dynamic gates as static gates over independent variables."""
+"""The model as it behaves, for one top event, in static gates over independent variables.
+
+**A joint law**, from a dependent group or a Markov chain, becomes a choice among exclusive outcomes,
+made by a row of hidden variables. Each component is then the OR of the outcomes that hold it, and its
+`Ways` say how to condition on it.
+
+**Known states** are evidence. Where the causes are nested, they only change probabilities (see
+`evidence`). Otherwise they become gates, and the engine solves the AND of those and the top event.
+
+**Acting** on a component sets its own failure and leaves all else as it was drawn, given the evidence.
+So the evidence must go on reading the drawn variable while the tree reads the one that is set. In the
+tree such a component becomes `FORCE or (OWN and KEEP)`, with two *switches* at rest: FORCE at
+probability 0 and KEEP at 1. Their derivatives then say what acting would do, at no further cost.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from itertools import combinations
 from typing import NamedTuple
 
 from faultrank.analysis.dependent import markov
-from faultrank.analysis.dependent.dynamic_gates import Chain, Cluster, Explorer, clusters, timing
-from faultrank.analysis.overlay import HIDDEN, Overlay, Variable
+from faultrank.analysis.dependent.dynamic_gates import Chain, Cluster, timing
+from faultrank.analysis.dependent.evidence import (
+    Findings,
+    Posterior,
+    are_nested,
+    contradiction,
+    findings_for,
+    posteriors,
+)
+from faultrank.analysis.dependent.ties import Reach, Ties
+from faultrank.analysis.overlay import HIDDEN, OWN, Variable, variable
 from faultrank.engine.budget import Control
-from faultrank.model.errors import Reason, quoted, refusal
+from faultrank.engine.structure.decompose import find_modules
 from faultrank.model.expressions import chance_of
-from faultrank.model.gate_kinds import SPARES
-from faultrank.model.model import Model
-from faultrank.model.parts import Component, GateKind, State
-from faultrank.model.records.checks import group_law, triggers
-from faultrank.model.records.common_causes import shares
-from faultrank.model.records.kinds import CommonCauseGroup, DependentGroup
+from faultrank.model.parts import Gate, GateKind, State
+from faultrank.model.records.checks import group_law
+from faultrank.model.records.kinds import DependentGroup
 
-OWN, ANY, KEEP, FORCE = (f"{HIDDEN}{part}" for part in ("own", "any", "keep", "force"))
-"""Suffixes: a component's own failure, its failure for any reason, and switches that overrule it."""
+ANY = f"{HIDDEN}any"
+DRAWN = f"{HIDDEN}drawn"
+KEEP = f"{HIDDEN}keep"
+FORCE = f"{HIDDEN}force"
+"""Suffixes: a member's failure for any reason; an event as the evidence reads it; the switches."""
 
 
 class Case(NamedTuple):
-    """One of the exclusive ways in which an event is, or is not, failed."""
+    """One of the exclusive ways in which a component is, or is not, failed."""
 
     weight: float
     setting: Mapping[str, bool]
@@ -31,264 +52,230 @@ class Case(NamedTuple):
     """A gate that must also hold."""
 
 
-Ways = tuple[Sequence[Case], Sequence[Case]]
-"""The cases in which it has failed, and those in which it works."""
+class Ways(NamedTuple):
+    failed: Sequence[Case]
+    working: Sequence[Case]
 
 
-class Structure:
-    """The model with each cause a variable, and each dynamic gate its nearest static one."""
-
-    def __init__(self, model: Model) -> None:
-        self.model, self.overlay = model, Overlay(model)
-        self.triggers = defaultdict(list, triggers(model))
-        self.generated = Overlay(model)
-        """The causes that groups stand for, to be listed beside the model's components."""
-        self._own: dict[str, Variable] = {}
-        for _, group in sorted(model.all(CommonCauseGroup).items()):
-            self._split(group)
-        self.clusters = list(clusters(model, triggers(model)))
-        self._lower()
-
-    def _split(self, group: CommonCauseGroup) -> None:
-        model = self.model
-        totals = {member: model.chance(member)[0] for member in group.members}
-        for size, share in shares(group, model.parameters.values).items():
-            for members in combinations(group.members, size):
-                chance = share * min(totals[member] for member in members)
-                if size == 1:
-                    self._own[members[0]] = Variable(chance)
-                    continue
-                name = (
-                    group.name
-                    if size == len(group.members)
-                    else f"{group.name}[{' '.join(members)}]"
-                )
-                while name in model or name in self.generated.definitions:
-                    name += "'"
-                cause = Variable(
-                    chance, Component(label=f"Common cause of group {group.name}", fails=members)
-                )
-                self.overlay.definitions[name] = self.generated.definitions[name] = cause
-                for member in members:
-                    self.triggers[member].append(name)
-
-    def _lower(self) -> None:
-        for name in sorted({*self.triggers, *self._own}):
-            if not self.is_observed(name):
-                self.overlay.gate(
-                    name, GateKind.OR, [self.own_variable(name), *self.triggers[name]]
-                )
-        for cluster in self.clusters:
-            self._make_static(cluster)
-
-    def is_observed(self, name: str) -> bool:
-        return (
-            name in self.model.components and self.model.components[name].state is not State.UNKNOWN
-        )
-
-    def is_working(self, name: str) -> bool:
-        return name in self.model.components and self.model.components[name].state is State.WORKING
-
-    def own_variable(self, name: str) -> str:
-        self.overlay.definitions[name + OWN] = self._own.get(name) or Variable(
-            self.model.chances[name]
-        )
-        return name + OWN
-
-    def _make_static(self, cluster: Cluster) -> None:
-        """Each static gate occurs whenever its dynamic one could have."""
-        spares = {name: gate.inputs for name, gate in cluster.gates if gate.kind in SPARES}
-        for name, gate in cluster.gates:
-            inputs = list(gate.inputs[: 1 if gate.kind is GateKind.POR else None])
-            for at, unit in enumerate(inputs if name in spares else ()):
-                if rivals := [
-                    units[0]
-                    for other, units in spares.items()
-                    if other != name and unit in units[1:]
-                ]:
-                    inputs[at] = self.overlay.gate(
-                        f"{name}{HIDDEN}{at}", GateKind.OR, [unit, *rivals]
-                    )
-            if name in self.model.entangling:
-                self.overlay.gate(name, GateKind.AND, inputs)
-
-    def is_static(self, cluster: Cluster) -> bool:
-        """Whether its static gates are exact: order plays no part with hot spares that nobody shares."""
-        dynamic = [gate for name, gate in cluster.gates if name in self.model.entangling]
-        units = [unit for gate in dynamic for unit in gate.inputs]
-        waiting = {*Explorer(cluster).unit} - {gate.inputs[0] for gate in dynamic}
-        pairs = zip(cluster.components, markov.dormancies(self.model, cluster), strict=True)
-        hot = all(dormancy == 1 for name, dormancy in pairs if name in waiting)
-        return (
-            hot and all(gate.kind in SPARES for gate in dynamic) and len(set(units)) == len(units)
-        )
-
-
-class Lowering(Structure):
-    """The model as it behaves: with joint laws, Markov chains, and known states as evidence."""
-
+class Lowering:
     def __init__(
-        self, model: Model, top: str, chain_of: Callable[[Cluster], Chain], control: Control
+        self, ties: Ties, top: str, chain_of: Callable[[Cluster], Chain], control: Control
     ) -> None:
-        self._top, self._chain_of, self._control = top, chain_of, control
+        self.ties = ties
+        self.reach = Reach(ties, top)
+        self.overlay = ties.overlay()
+        self.findings = findings_for(ties, self.reach)
         self.ways: dict[str, Ways] = {}
-        """For the components that are no variable of their own."""
+        """For the components that take part in a joint law."""
+        self.switched: set[str] = set()
+        self.posteriors: dict[str, Posterior] = {}
+        self.priors: dict[str, Variable] = {}
+        """Of the variables that have a posterior."""
         self.evidence: list[str] = []
         self.bounded: list[Cluster] = []
-        self.solved: dict[str, Cluster] = {}
-        """For each event of a cluster that a Markov chain solves, that cluster."""
-        self.members = {
-            member for group in model.all(DependentGroup).values() for member in group.members
-        }
-        super().__init__(model)
+        self.solved: set[str] = set()
+        """The events of the clusters that a Markov chain solves."""
+        self._top = top
+        self._chain_of = chain_of
+        self._control = control
+        starts = [
+            *(cluster.events[-1] for cluster in ties.clusters),
+            *ties.group_of,
+            *ties.common_events,
+        ]
+        self.tied = ties.closure(name for name in starts if name in self.reach)
+        """The events that matter here, and may be something other than a plain variable or gate."""
+        for found in self.findings:
+            self.tied.update(dict.fromkeys(found.events))
+        self._lower()
 
     def _lower(self) -> None:
-        entangled = self.members | self._own.keys()
-        for cluster in self.clusters:
-            if self.is_static(cluster):
-                self._make_static(cluster)
-            elif all(
-                name not in entangled and timing(self.model, name) for name in cluster.components
-            ):
-                self._solve(cluster)
+        ties = self.ties
+        for cluster in ties.clusters:
+            if cluster.events[-1] in self.tied:
+                self._lower_cluster(cluster)
+        for _, group in sorted(ties.model.all(DependentGroup).items()):
+            if group.members[0] in self.tied:
+                self._lower_group(group)
+        for findings in self.findings:
+            if are_nested(ties, findings):
+                self._set_posteriors(findings)
             else:
-                self._make_static(cluster)
-                self.bounded.append(cluster)
-        for _, group in sorted(self.model.all(DependentGroup).items()):
-            law = {
-                frozenset(group.members) - working: float(p)
-                for working, p in group_law(self.model, group).items()
-            }
-            self._choose(
-                f"{HIDDEN}group {group.name}",
-                law,
-                {m: m + OWN for m in group.members},
-                group.members,
-            )
-        compound = (
-            {name for name, events in self.triggers.items() if events} | entangled
-        ) - self.solved.keys()
-        for name in sorted(compound):
-            self._compose(name, compound)
+                self._add_evidence(findings)
+        for name, event in ties.common_events.items():
+            if name in self.tied and len(event.layers) > 1:
+                for layer in event.layers:
+                    self._switch(layer.name)
+
+    def own_variable(self, name: str) -> str:
+        is_apart = name + OWN in self.overlay.definitions or name + OWN in self.overlay.base
+        return name + OWN if is_apart else name
+
+    def _definition(self, leaf: str) -> Variable:
+        found = self.overlay.definitions.get(leaf)
+        base = self.overlay.base
+        return (
+            found
+            if isinstance(found, Variable)
+            else Variable(base.chances[leaf], base.components[leaf])
+        )
+
+    def _lower_cluster(self, cluster: Cluster) -> None:
+        ties = self.ties
+        has_rates = all(
+            name not in ties.group_of and name not in ties.own and timing(ties.model, name)
+            for name in cluster.components
+        )
+        if ties.is_static(cluster):
+            ties.make_static(self.overlay, cluster)
+        elif has_rates:
+            self._solve(cluster)
+        else:
+            ties.make_static(self.overlay, cluster)
+            self.bounded.append(cluster)
+
+    def _lower_group(self, group: DependentGroup) -> None:
+        overlay = self.overlay
+        law = {
+            frozenset(group.members) - working: float(probability)
+            for working, probability in group_law(self.ties.model, group).items()
+        }
+        outputs = {member: member + OWN for member in group.members}
+        self._choose(f"{HIDDEN}group {group.name}", law, outputs, group.members)
+        for name in group.members:
+            if self.ties.state(name) is not State.UNKNOWN:
+                overlay.definitions[name] = self.ties.as_constant(name)
+                del self.ways[name]
+                continue
+            triggers = self.ties.triggers(name)
+            failed = overlay.gate(name + ANY, GateKind.OR, [name + OWN, *triggers])
+            # The switches' derivatives add up to the probability that it is critical.
+            overlay.gate(name, GateKind.OR, self._switches(name, name, failed))
+            if triggers:
+                self.ways[name] = Ways(
+                    [Case(1.0, {}, failed)], [Case(1.0, {}, overlay.negation(failed))]
+                )
+
+    def _switches(self, owner: str, name: str, event: str) -> list[str]:
+        """The inputs of an OR that is the event, but for the owner's switches."""
+        self.overlay.definitions[owner + KEEP] = Variable(1.0)
+        self.overlay.definitions[owner + FORCE] = Variable(0.0)
+        kept = self.overlay.gate(f"{name}{HIDDEN}kept", GateKind.AND, [event, owner + KEEP])
+        return [owner + FORCE, kept]
+
+    def _switch(self, name: str) -> None:
+        """Let the tree read the component's own failure through switches."""
+        if self.own_variable(name) == name:
+            self.overlay.definitions[name + OWN] = self._definition(name)
+        # The layers of a common event share its switches.
+        owner = name.partition(HIDDEN)[0]
+        own = self._switches(owner, name, name + OWN)
+        self.overlay.gate(name, GateKind.OR, [*own, *self.ties.triggers(name)])
+        self.switched.add(owner)
 
     def _choose(
         self,
         owner: str,
         law: Mapping[frozenset[str], float],
         outputs: Mapping[str, str],
-        ranked: Iterable[str],
+        components: Iterable[str],
     ) -> None:
-        """Make `outputs` occur by a joint law over sets of failed events."""
+        """Make the gates in `outputs` occur by a joint law over sets of failed events."""
         merged: dict[frozenset[str], list[frozenset[str]]] = defaultdict(list)
         for failed in law:
             merged[failed.intersection(outputs)].append(failed)
         outcomes = sorted(merged, key=lambda failed: (-len(failed), sorted(failed)))
-        events, settings = self.overlay.one_of(
-            owner, [sum(map(law.__getitem__, merged[o])) for o in outcomes]
-        )
+        totals = [sum(law[failed] for failed in merged[outcome]) for outcome in outcomes]
+        events, settings = self.overlay.one_of(owner, totals)
         for name, gate in outputs.items():
-            self.overlay.gate(
-                gate, GateKind.OR, (e for e, o in zip(events, outcomes, strict=True) if name in o)
+            holding = (
+                event for event, outcome in zip(events, outcomes, strict=True) if name in outcome
             )
-        for name in ranked:
-            failing, working = (
-                [
-                    Case(sum(law[s] for s in merged[o] if (name in s) == state), x)
-                    for o, x in zip(outcomes, settings, strict=True)
-                ]
-                for state in (True, False)
-            )
-            self.ways[name] = failing, working
+            self.overlay.gate(gate, GateKind.OR, holding)
+
+        def cases(name: str, is_failed: bool) -> list[Case]:
+            return [
+                Case(sum(law[s] for s in merged[outcome] if (name in s) == is_failed), setting)
+                for outcome, setting in zip(outcomes, settings, strict=True)
+            ]
+
+        for name in components:
+            self.ways[name] = Ways(failed=cases(name, True), working=cases(name, False))
 
     def _solve(self, cluster: Cluster) -> None:
-        model, chain = self.model, self._chain_of(cluster)
-        chances = markov.state_chances(model, cluster, chain, self._control).tolist()
+        ties = self.ties
+        chain = self._chain_of(cluster)
+        probabilities = markov.state_probabilities(ties.model, cluster, chain, self._control)
         known = {
-            n: model.components[n].state is State.FAILED
-            for n in cluster.components
-            if self.is_observed(n)
+            name: ties.state(name) is State.FAILED
+            for name in cluster.components
+            if ties.state(name) is not State.UNKNOWN
         }
         law: dict[frozenset[str], float] = defaultdict(float)
-        for state, chance in zip(chain.states, chances, strict=True):
-            fits = all((name in state.failed) == failed for name, failed in known.items())
-            law[state.failed] += chance if fits else 0.0
+        for state, probability in zip(chain.states, probabilities.tolist(), strict=True):
+            fits = all((name in state.failed) == is_failed for name, is_failed in known.items())
+            law[state.failed] += probability if fits else 0.0
         if not (total := sum(law.values())):
             raise contradiction(known)
         inside = set(cluster.events)
-        outside = {
-            event
-            for victim, events in self.triggers.items()
-            if victim not in inside
-            for event in events
-        }
-        used = [
-            name
-            for name in cluster.events
-            if name in outside
-            or name == self._top
-            or any(
-                user not in inside and model.gates[user].kind is not GateKind.FDEP
-                for user in model.users.get(name, ())
-            )
-        ]
-        self.solved.update(dict.fromkeys(cluster.events, cluster))
-        shares_of = {failed: chance / total for failed, chance in law.items()}
+        used = [n for n in cluster.events if n == self._top or not inside.issuperset(ties.above(n))]
+        self.solved |= inside
         self._choose(
             f"{HIDDEN}chain {cluster.events[-1]}",
-            shares_of,
-            {n: n for n in used},
+            {failed: probability / total for failed, probability in law.items()},
+            {name: name for name in used},
             cluster.components,
         )
 
-    def _compose(self, name: str, compound: set[str]) -> None:
-        overlay, sources = self.overlay, self.triggers[name]
-        own = name + OWN if name in self.members else self.own_variable(name)
-        failed = overlay.gate(name + ANY, GateKind.OR, [own, *sources])
-        if self.is_observed(name):
-            is_failed = self.model.components[name].state is State.FAILED
-            self.evidence.append(failed if is_failed else overlay.negation(failed))
-            self.ways.pop(name, None)
-            return
-        if name in self.members:
-            # Their derivatives add up to the chance that it is critical.
-            overlay.definitions |= {name + KEEP: Variable(1.0), name + FORCE: Variable(0.0)}
-            overlay.gate(
-                name,
-                GateKind.OR,
-                [
-                    name + FORCE,
-                    overlay.gate(f"{name}{HIDDEN}kept", GateKind.AND, [failed, name + KEEP]),
-                ],
+    def _set_posteriors(self, findings: Findings) -> None:
+        priors = {name: self._definition(self.own_variable(name)) for name in findings.events}
+
+        def prior(name: str) -> tuple[float, float]:
+            chance, component = priors[name]
+            if component.state is State.UNKNOWN:
+                return chance_of(chance, self.ties.model.parameters.values)
+            return (1.0, 0.0) if component.state is State.FAILED else (0.0, 1.0)
+
+        found = posteriors(self.ties, findings, prior)
+        for name, posterior in found.items():
+            if priors[name].component.state is State.UNKNOWN:
+                leaf = self.own_variable(name)
+                self.overlay.definitions[leaf] = variable(posterior.fails, posterior.works)
+        self.posteriors |= found
+        self.priors |= priors
+
+    def _add_evidence(self, findings: Findings) -> None:
+        """Copy all that the known states depend on, so that the copy reads what was drawn."""
+        overlay = self.overlay
+        observed = [name for name in findings.observed if name not in self.solved]
+
+        def is_copied(name: str) -> bool:
+            return name not in self.solved and name not in self.ties.model.house_events
+
+        def below(name: str) -> Sequence[str] | None:
+            if not name:
+                return observed
+            if not is_copied(name):
+                return None
+            return (
+                self.ties.triggers(name)
+                if self.ties.is_component(name)
+                else self._gate(name).inputs
             )
-        else:
-            overlay.gate(name, GateKind.OR, [failed])
-        variables = all(
-            source not in compound
-            and source not in self.solved
-            and source not in self.model.gates
-            and source not in self.model.house_events
-            for source in sources
-        )
-        if variables and name not in self.members:
-            self.ways[name] = self.first_to_fail([own, *sources])
-        elif sources:
-            self.ways[name] = [Case(1.0, {}, failed)], [Case(1.0, {}, overlay.negation(failed))]
 
-    def first_to_fail(self, variables: Sequence[str]) -> Ways:
-        cases, passed, lasting = [], dict[str, bool](), 1.0
-        for name in variables:
-            own = self.overlay.definitions.get(name)
-            chance = own.chance if isinstance(own, Variable) else self.model.chances[name]
-            fails, works = chance_of(chance, self.model.parameters.values)
-            if self.is_observed(name):
-                fails = float(self.model.components[name].state is State.FAILED)
-                works = 1 - fails
-            cases.append(Case(lasting * fails, passed | {name: True}))
-            passed, lasting = passed | {name: False}, lasting * works
-        return cases, [Case(lasting, passed)]
+        for name in find_modules("", below)[0][:-1]:
+            inputs = tuple(e + DRAWN if is_copied(e) else e for e in below(name) or ())
+            if self.ties.is_component(name):
+                overlay.gate(name + DRAWN, GateKind.OR, [name + OWN, *inputs])
+                if name not in self.ties.group_of:
+                    self._switch(name)
+            else:
+                gate = self._gate(name)
+                overlay.definitions[name + DRAWN] = Gate(gate.kind, inputs, gate.minimum)
+        for name in observed:
+            is_failed = self.ties.state(name) is State.FAILED
+            self.evidence.append(name + DRAWN if is_failed else overlay.negation(name + DRAWN))
 
-
-def contradiction(known: Iterable[str]) -> Exception:
-    names = sorted(known)
-    message = f"the states given to {', '.join(map(quoted, names[:8]))} cannot occur together in this model"
-    return refusal(Reason.CONTRADICTION, message, names[0])
+    def _gate(self, name: str) -> Gate:
+        found = self.overlay.definitions.get(name)
+        return found if isinstance(found, Gate) else self.ties.model.gates[name]

@@ -1,4 +1,4 @@
-"""The chance of each state of a cluster of dynamic gates at the mission time."""
+"""The probability of each state of a cluster of dynamic gates at the mission time."""
 
 import math
 
@@ -31,7 +31,7 @@ def dormancies(model: Model, cluster: Cluster) -> list[float]:
     ]
 
 
-def state_chances(model: Model, cluster: Cluster, chain: Chain, control: Control) -> Array:
+def state_probabilities(model: Model, cluster: Cluster, chain: Chain, control: Control) -> Array:
     timings = {name: timing(model, name) or Timing(0, 0) for name in cluster.components}
     start = np.zeros(len(chain.states))
     for failed, state in chain.initial:

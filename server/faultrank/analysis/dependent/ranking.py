@@ -1,44 +1,46 @@
 """Ranking a model that has common causes, dependent groups or dynamic gates."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
-
-from faultrank.analysis.dependent.conditioning import UNDEFINED_FOR_MEMBERS, Conditioning
+from faultrank.analysis.dependent.diagnostic import Downtime
 from faultrank.analysis.dependent.dynamic_gates import Chain, Cluster
 from faultrank.analysis.dependent.lowered_engine import LoweredEngine
-from faultrank.analysis.dependent.lowering import OWN, Lowering, Structure
+from faultrank.analysis.dependent.lowering import Lowering
 from faultrank.analysis.dependent.markov import dormancies
+from faultrank.analysis.dependent.reader import ends_of
+from faultrank.analysis.dependent.special import Behaviour, Effects
+from faultrank.analysis.dependent.ties import Reach, Ties
 from faultrank.analysis.dependent.time_aware import order_sensitive, time_aware
-from faultrank.analysis.overlay import HIDDEN
+from faultrank.analysis.overlay import HIDDEN, OWN
 from faultrank.engine.approximation import Method, weakest
 from faultrank.engine.engine import Engine
-from faultrank.engine.kernels import wide
-from faultrank.engine.measures import Basis, measure_named
-from faultrank.engine.ranking.ties import rank_with_ties
-from faultrank.engine.results import Figures, Interval, Query, Ranking
+from faultrank.engine.measures import Basis, Measure, measure_named
+from faultrank.engine.ranking.assembly import (
+    ABSENT,
+    Entries,
+    Entry,
+    Heading,
+    assemble_entries,
+    entries_of,
+)
+from faultrank.engine.results import Query, Ranking
 from faultrank.model.errors import Reason, quoted, refusal
-from faultrank.model.model import Model
-from faultrank.model.parts import GateKind
-from faultrank.model.records.kinds import DependentGroup
+from faultrank.model.gate_kinds import GATE_RULES
+from faultrank.model.parts import GateKind, State
 
+_PROBABILITIES = ("birnbaum", "improvement_potential", "conditional")
+"""The measures that are no ratios, and so must be divided by the probability of the evidence."""
 _OVER_VARIABLES = (
     "{} is over the independent variables: each cause, and each component's own failure"
 )
-
-
-class Entry(NamedTuple):
-    value: float | None
-    interval: Interval | None = None
-    log10: float | None = None
-    share: float | None = None
-
-
-_ABSENT = Entry(None)
-Column = tuple[dict[str, Entry], Method]
+_BOUND = (
+    "the order of failures is not known without a constant rate for each component under a dynamic gate;"
+    " the top probability is an upper bound, and the measures are those of the static tree that gives it"
+)
+_SUSPECTS = "the known states are evidence, and have changed the probability of {}"
+_SHOWN = 5
 
 
 class Engines(NamedTuple):
@@ -47,231 +49,271 @@ class Engines(NamedTuple):
     chain_of: Callable[[Cluster], Chain]
 
 
-def _entries(ranking: Ranking, measure: str, own: str = "") -> dict[str, Entry]:
-    figures, blank = ranking.figures[measure], [None] * len(ranking.names)
-    rows = zip(
-        ranking.names,
-        figures.values,
-        figures.intervals or blank,
-        ranking.log10_spectral or blank,
-        ranking.spectral_share or blank,
-        strict=True,
-    )
-    return {
-        name.removesuffix(own): Entry(value, interval, logarithm, share)
-        for name, value, interval, logarithm, share in rows
-    }
-
-
-class Entangled:
+class DependentRanker:
     """One revision and one top event."""
 
-    def __init__(self, model: Model, top: str, engines: Engines) -> None:
-        self.model, self.top, self._engines = model, top, engines
-        self.structure = Structure(model)
-        self.static: Engine = engines.static.over(self.structure.overlay)
-        self._notes: dict[str, None] = {}
-        self._reach = self._reachable()
-        self.ranked = {
-            name
-            for name in self._reach
-            if name not in model.gates and name not in model.house_events
-        }
-        self.clusters = [c for c in self.structure.clusters if not self._reach.isdisjoint(c.events)]
+    def __init__(self, ties: Ties, top: str, engines: Engines) -> None:
+        self.ties = ties
+        self.top = top
+        self._engines = engines
+        self._reach = Reach(ties, top)
+        self._notes: list[str] = []
+        self._clusters = [cluster for cluster in ties.clusters if cluster.events[-1] in self._reach]
 
-    def _reachable(self) -> set[str]:
-        """All that the top event depends on: through gates, causes, chains and groups."""
-        model, reach, stack = self.model, set[str](), [self.top]
-        tied = {
-            event: cluster.events for cluster in self.structure.clusters for event in cluster.events
-        }
-        groups = {
-            member: g.members for g in model.all(DependentGroup).values() for member in g.members
-        }
-        while stack:
-            if (name := stack.pop()) not in reach:
-                reach.add(name)
-                stack += (
-                    model.gates[name].inputs
-                    if name in model.gates
-                    else self.structure.triggers.get(name, ())
-                )
-                stack += (*tied.get(name, ()), *groups.get(name, ()))
-        return reach
-
-    def why_not_static(self, *, independent: bool) -> str:
-        """What keeps the static tree from standing for the model, and its variables from being `independent`."""
-        if cluster := next((c for c in self.clusters if not self.structure.is_static(c)), None):
-            gate = next(name for name, _ in cluster.gates if name in self.model.entangling)
-            return f"gate {quoted(gate)} depends on the order of failures"
-        groups = self.model.all(DependentGroup).values() if independent else ()
-        group = min((g.name for g in groups if not self._reach.isdisjoint(g.members)), default="")
-        return group and f"the components of {quoted(group)} are not independent"
+    @cached_property
+    def static(self) -> Engine:
+        """The engine of the static tree."""
+        ties = self.ties
+        # Most models behave as their static tree does, and then one engine serves for both.
+        differs = ties.clusters or ties.group_of or ties.common_events or ties.observed()
+        lowered = self._engines.static if differs else self._engines.behaving
+        return lowered.over(ties.static_overlay())
 
     @cached_property
     def _lowering(self) -> Lowering:
-        return Lowering(self.model, self.top, self._engines.chain_of, self.static.cache.control)
+        control = self._engines.behaving.cache.control
+        return Lowering(self.ties, self.top, self._engines.chain_of, control)
 
     @cached_property
-    def _conditioning(self) -> Conditioning:
-        return Conditioning(self._lowering, self.top, self.ranked, self._engines.behaving)
+    def _behaviour(self) -> Behaviour:
+        return Behaviour(self._lowering, self.top, self._engines.behaving)
+
+    def why_not_static(self, *, independent: bool) -> str:
+        """What keeps the static tree from standing for the model, and its variables from being `independent`."""
+        ties = self.ties
+        if cluster := next((c for c in self._clusters if not ties.is_static(c)), None):
+            gate = next(name for name, gate in cluster.gates if GATE_RULES[gate.kind].is_dynamic)
+            return f"gate {quoted(gate)} depends on the order of failures"
+        groups = (group.name for member, group in ties.group_of.items() if member in self._reach)
+        if independent and (group := min(groups, default="")):
+            return f"the components of {quoted(group)} are not independent"
+        return ""
+
+    def suspects(self) -> list[str]:
+        """The components whose probability the known states of others may have moved."""
+        events = (name for findings in self._lowering.findings for name in findings.events)
+        return sorted(
+            name
+            for name in events
+            if HIDDEN not in name
+            and self.ties.is_component(name)
+            and self.ties.state(name) is State.UNKNOWN
+        )
 
     @cached_property
     def _method(self) -> Method:
-        bounded = [cluster for cluster in self._lowering.bounded if cluster in self.clusters]
-        for cluster in bounded:
+        for cluster in self._lowering.bounded:
             self._check_bound(cluster)
-            self._note(
-                "the order of failures is not known without a constant rate for each component under a dynamic gate;"
-                " the top probability is an upper bound, and the measures are those of the static tree that gives it"
-            )
-        return weakest(self._conditioning.method, Method.BOUND if bounded else Method.EXACT)
+            self._notes.append(_BOUND)
+        return weakest(
+            self._behaviour.method, Method.BOUND if self._lowering.bounded else Method.EXACT
+        )
 
     def _check_bound(self, cluster: Cluster) -> None:
-        above, stack = set[str](), list(cluster.events)
+        model = self.ties.model
+        above: set[str] = set()
+        stack = list(cluster.events)
         while stack:
             if (name := stack.pop()) not in above and name in self._reach:
                 above.add(name)
-                stack += self.static.model.users.get(name, ())
-        negating = [
-            n
-            for n in sorted(above)
-            if n in self.model.gates and self.model.gates[n].kind in (GateKind.NOT, GateKind.XOR)
-        ]
-        if negating or self._lowering.evidence or max(dormancies(self.model, cluster)) > 1:
+                stack += self.ties.above(name)
+        rules = [GATE_RULES[model.gates[name].kind] for name in above if name in model.gates]
+        negates = any(not rule.is_monotone and not rule.is_dynamic for rule in rules)
+        # A spare or a later input that has failed tells of the others, which the static tree cannot.
+        is_informed = any(
+            self.ties.state(name) is not State.UNKNOWN for name in self._delayed(cluster)
+        )
+        if negates or is_informed or self._lowering.findings or max(dormancies(model, cluster)) > 1:
             message = (
                 f"the dynamic gates over {quoted(cluster.components[0])} need a constant rate for each component:"
-                " with a negation, a dormancy above 1 or a known state of a dependent"
+                " with a negation, a dormancy above 1, or a known state of a waiting or dependent"
                 " component, not even a bound can be given"
             )
             raise refusal(Reason.UNSUPPORTED, message, cluster.components[0])
 
-    def _note(self, text: str) -> None:
-        self._notes[text] = None
+    def _delayed(self, cluster: Cluster) -> Iterable[str]:
+        """The events whose time of failure depends on others': spares, and a sequence's later inputs."""
+        waiting = [
+            event
+            for _, gate in cluster.gates
+            if GATE_RULES[gate.kind].is_spare or gate.kind is GateKind.SEQ
+            for event in gate.inputs[1:]
+        ]
+        return self.ties.model.under(*waiting)
 
     def ranking(self, query: Query) -> Ranking:
-        entries, method = self._column(query.by, query.top, query.only)
-        names = (
-            list(query.only) if query.only is not None else self._with_absent(entries, query.top)
+        behaviour = self._behaviour
+        probability, low, high = behaviour.top.tolist()
+        interval = (0.0, high) if self._method is Method.BOUND else (low, high)
+        if suspects := self.suspects():
+            more = f" and {len(suspects) - _SHOWN} more" if len(suspects) > _SHOWN else ""
+            self._notes.append(_SUSPECTS.format(", ".join(map(quoted, suspects[:_SHOWN])) + more))
+        leaves = behaviour.reader.leaves(behaviour.gate)
+        heading = Heading(
+            model=self.ties.shown_model,
+            top_event=self.top,
+            probability=probability,
+            method=self._method,
+            interval=None if self._method is Method.EXACT else interval,
+            component_count=len(leaves) - len(self._unlisted) + len(behaviour.special),
         )
-        ranks = list(range(1, len(names) + 1))
-        if query.only is None:
-            sizes = np.array([_size(entries.get(name, _ABSENT)) for name in names], wide.WIDE)
-            positions, ranks = rank_with_ties(sizes, names.__getitem__, query.top)
-            names = [names[at] for at in positions]
-        conditioning = self._conditioning
-        interval = (
-            (0.0, conditioning.top_probability)
-            if self._method is Method.BOUND
-            else conditioning.top_interval
-        )
-        shown = self.structure.generated.model()
-        ranking = Ranking(
-            shown,
-            self.top,
-            query.by,
-            conditioning.top_probability,
-            self._method,
-            interval,
-            len(self.ranked),
-            names,
-            ranks,
-            {},
-        )
-        for measure in dict.fromkeys((query.by, *query.also)):
-            column, how = (
-                (entries, method) if measure == query.by else self._column(measure, None, names)
-            )
-            listed = [column.get(name, _ABSENT) for name in names]
-            intervals = [entry.interval for entry in listed]
-            ranking.figures[measure] = Figures(
-                [entry.value for entry in listed], how, intervals if any(intervals) else None
-            )
-            if measure == "spectral":
-                ranking.log10_spectral, ranking.spectral_share = (
-                    [e.log10 for e in listed],
-                    [e.share for e in listed],
-                )
-        ranking.notes = tuple(self._notes)
-        return ranking
 
-    def _with_absent(self, entries: dict[str, Entry], top: int | None) -> list[str]:
-        names = [name for name in entries if name in self.ranked]
-        enough = top is not None and sum(bool(entries[name].value) for name in names) >= top
-        return names if enough else [*names, *(self.ranked - entries.keys())]
+        def find(measure: str, only: Sequence[str] | None) -> Entries:
+            return self._entries(measure_named(measure), query.top, only)
 
-    def _column(self, measure: str, top: int | None, only: Sequence[str] | None) -> Column:
-        """The entries of at least the first `top`, or of `only` those."""
-        basis = measure_named(measure).basis
-        if basis is Basis.FAILURE_ORDER:
-            return self._time_aware(measure)
-        if basis in (Basis.SPECTRAL, Basis.INFLUENCE, Basis.CUT_SETS):
-            return self._structural(measure, basis, top, only)
-        conditioning = self._conditioning
-        special, leaves = conditioning.special, conditioning.leaves
-        if only is None:
-            unlisted = len(special) + sum(
-                name in leaves for name in self._lowering.overlay.definitions if HIDDEN in name
+        return assemble_entries(heading, query, find, self._notes)
+
+    @cached_property
+    def _unlisted(self) -> set[str]:
+        """The engine's variables that do not stand for a ranked component just as they are."""
+        behaviour = self._behaviour
+        lowering = self._lowering
+        leaves = behaviour.reader.leaves(behaviour.gate)
+        tied = (variable for name in lowering.tied for variable in (name, name + OWN))
+        return {
+            variable
+            for variable in (*tied, *lowering.overlay.definitions)
+            if variable in leaves
+            and (
+                HIDDEN in (name := variable.removesuffix(OWN))
+                or name in behaviour.special
+                or (name in lowering.tied and name not in self._reach)
             )
-            plain = conditioning.plain(measure, top and top + unlisted)
-        else:
-            plain = conditioning.plain(measure, None, [name for name in only if name in leaves])
-        entries = _entries(plain, measure)
-        entries |= {
-            name: Entry(conditioning.value(measure, name))
-            for name in special
-            if only is None or name in only
         }
-        if measure in UNDEFINED_FOR_MEMBERS and not self._lowering.members.isdisjoint(special):
-            self._note(
-                f"{measure} is absent for dependent components: one's probability cannot change while all else stays"
-            )
-        if special and conditioning.method is not Method.EXACT:
-            self._note(
-                "components that are not independent have no values while a module is sampled"
-            )
-        return entries, self._method
 
-    def _variables(self, names: Sequence[str]) -> tuple[str, ...]:
-        leaves = self.static.ranker(self.top).tree.leaves
-        return tuple(leaf for name in names for leaf in (name, name + OWN) if leaf in leaves)
+    def holds(self, name: str) -> bool:
+        return self.ties.is_component(name) and name in self._reach
 
-    def _structural(
-        self, measure: str, basis: Basis, top: int | None, only: Sequence[str] | None
-    ) -> Column:
-        tied = not self._reach.isdisjoint(self.structure.triggers)
-        cause = self.why_not_static(independent=basis is not Basis.INFLUENCE)
-        if not cause and basis is Basis.CUT_SETS and self._lowering.evidence:
+    def _all_ranked(self) -> list[str]:
+        behaviour = self._behaviour
+        leaves = behaviour.reader.leaves(behaviour.gate).keys() - self._unlisted
+        return [*(leaf.removesuffix(OWN) for leaf in leaves), *behaviour.special]
+
+    def _entries(self, measure: Measure, top: int | None, only: Sequence[str] | None) -> Entries:
+        """Of at least the first `top`, or of `only` those."""
+        if only is None and top == 0:
+            only = ()
+        if measure.basis is Basis.FAILURE_ORDER:
+            return self._time_aware(measure)
+        if measure.basis in (Basis.SPECTRAL, Basis.INFLUENCE, Basis.CUT_SETS):
+            return self._structural(measure, top, only)
+        behaviour = self._behaviour
+        if measure.name == "diagnostic":
+            names = self._all_ranked() if only is None else only
+            found = Downtime(behaviour).failed_with_top(names)
+            effects = {name: Effects(failed_with_top=ends) for name, ends in found.items()}
+            entries = {}
+        else:
+            effects = behaviour.effects(
+                behaviour.special if only is None else behaviour.special & {*only}
+            )
+            entries = self._of_variables(measure, top, only)
+        special = behaviour.entries(measure, effects)
+        if behaviour.top[0] or not measure.needs_risk:
+            self._explain(measure, [name for name, entry in special.items() if entry.value is None])
+        return Entries(entries | special, self._method)
+
+    def _of_variables(
+        self, measure: Measure, top: int | None, only: Sequence[str] | None
+    ) -> dict[str, Entry]:
+        behaviour = self._behaviour
+        engine = behaviour.reader.engine
+        ranking = _ranking_of(engine, behaviour.gate, measure, top, only, len(self._unlisted))
+        entries = entries_of(ranking, measure.name)
+        if self._lowering.evidence and measure.name in _PROBABILITIES:
+            entries = {name: self._given_evidence(entry) for name, entry in entries.items()}
+        return {
+            variable.removesuffix(OWN): entry
+            for variable, entry in entries.items()
+            if variable not in self._unlisted
+        }
+
+    def _given_evidence(self, entry: Entry) -> Entry:
+        value, low, high = self._behaviour.given_evidence(ends_of(entry)).clip(-1.0, 1.0).tolist()
+        return Entry(value, None if self._behaviour.method is Method.EXACT else (low, high))
+
+    def _explain(self, measure: Measure, absent: list[str]) -> None:
+        for name in absent:
+            if self._behaviour.method is not Method.EXACT:
+                cause = "for components that are not independent, while a module is approximated"
+            elif name in self.ties.group_of and measure.basis is Basis.WEIGHTED_BIRNBAUM:
+                cause = (
+                    "for dependent components: one's probability cannot change while all else stays"
+                )
+            else:
+                cause = (
+                    "for a component that is judged by conditioning, under a dynamic gate or in a dependent"
+                    " group, where it is sure to be failed or sure to be working"
+                )
+            self._notes.append(f"{measure.name} is absent {cause}")
+
+    def _absent(self, measure: Measure, cause: str, only: Sequence[str] | None) -> Entries:
+        self._notes.append(f"{measure.name} is absent: {cause}")
+        return Entries(
+            dict.fromkeys(self._all_ranked() if only is None else only, ABSENT), Method.EXACT
+        )
+
+    def _structural(self, measure: Measure, top: int | None, only: Sequence[str] | None) -> Entries:
+        cause = self.why_not_static(independent=measure.basis is not Basis.INFLUENCE)
+        if not cause and measure.basis is Basis.CUT_SETS and self._lowering.findings:
             cause = "a known state is evidence about a common cause"
         if cause:
-            self._note(f"{measure} is absent: {cause}")
-            return {}, Method.EXACT
-        if tied:
-            self._note(_OVER_VARIABLES.format(measure))
-        ranking = self.static.ranking(
-            Query(measure, top, self.top, only=None if only is None else self._variables(only))
-        )
-        return _entries(ranking, measure, OWN), ranking.figures[measure].method
+            return self._absent(measure, cause, only)
+        layers = sum(len(event.layers) - 1 for event in self.ties.common_events.values())
+        ranking = _ranking_of(self.static, self.top, measure, top, only, layers)
+        self._notes += ranking.notes
+        if any(victim in self._reach for victim in self.ties.all_victims()):
+            self._notes.append(_OVER_VARIABLES.format(measure.name))
+        return self._by_component(measure, entries_of(ranking, measure.name), ranking)
 
-    def _time_aware(self, measure: str) -> Column:
-        if any(gate.kind is GateKind.POR for cluster in self.clusters for _, gate in cluster.gates):
-            self._note(f"{measure} is absent: it is not defined for POR gates")
-            return {}, Method.EXACT
-        usual = measure.removeprefix("time_aware_")
+    def _by_component(
+        self, measure: Measure, entries: dict[str, Entry], ranking: Ranking
+    ) -> Entries:
+        """From the static tree's variables. A ranked component that is none of them has no value."""
+        found = {variable.removesuffix(OWN): entry for variable, entry in entries.items()}
+        found = {name: entry for name, entry in found.items() if HIDDEN not in name}
+        leaves = self.static.ranker(self.top).tree.leaves
+        for name in self._lowering.tied:
+            if (
+                HIDDEN not in name
+                and self.holds(name)
+                and name not in leaves
+                and name + OWN not in leaves
+            ):
+                found[name] = ABSENT
+                self._notes.append(
+                    f"{measure.name} is absent for components that the static tree does not hold"
+                )
+        figures = ranking.figures[ranking.by]
+        return Entries(found, figures.method, figures.log_total)
+
+    def _time_aware(self, measure: Measure) -> Entries:
+        if any(
+            gate.kind is GateKind.POR for cluster in self._clusters for _, gate in cluster.gates
+        ):
+            return self._absent(measure, "it is not defined for POR gates", None)
+        model = self.ties.model
+        usual = measure.name.removeprefix("time_aware_")
         ranking = self.static.ranking(Query(usual, None, self.top))
-        entries = _entries(ranking, usual, OWN)
-        for variable in order_sensitive(self.model, self.static.model).intersection(ranking.names):
-            value = time_aware(
-                self.model, self.static, self.top, variable, fair=usual == "influence"
-            )
-            entries[variable.removesuffix(OWN)] = Entry(value)
-        self._note(f"{measure} takes the components as independent, and spares as hot")
-        return entries, ranking.figures[usual].method
+        entries = entries_of(ranking, usual)
+        for variable in order_sensitive(model, self.static.model).intersection(ranking.names):
+            value = time_aware(model, self.static, self.top, variable, fair=usual == "influence")
+            entries[variable] = Entry(value)
+        self._notes.append(f"{measure.name} takes the components as independent, and spares as hot")
+        return self._by_component(measure, entries, ranking)
 
 
-def _size(entry: Entry) -> complex:
-    if entry.log10 is not None:
-        return wide.from_log(entry.log10 * math.log(10))
-    if entry.value is None or math.isinf(entry.value):
-        return complex(math.nan) if entry.value is None else wide.INFINITY
-    return complex(entry.value)
+def _ranking_of(
+    engine: Engine,
+    gate: str,
+    measure: Measure,
+    top: int | None,
+    only: Sequence[str] | None,
+    unlisted: int,
+) -> Ranking:
+    """The engine's own, over variables, of which up to `unlisted` will be left out."""
+    if only is None:
+        return engine.ranking(Query(measure.name, top and top + unlisted, gate))
+    leaves = engine.ranker(gate).tree.leaves
+    variables = tuple(leaf for name in only for leaf in (name, name + OWN) if leaf in leaves)
+    return engine.ranking(Query(measure.name, None, gate, only=variables))

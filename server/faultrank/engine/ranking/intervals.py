@@ -4,9 +4,6 @@ Each such measure is monotone in U and in B, so its extremes lie where both are 
 modules' own ranges are guaranteed, so are the results.
 """
 
-from dataclasses import dataclass
-from typing import cast
-
 import numpy as np
 
 from faultrank.engine.approximation import End
@@ -17,28 +14,14 @@ from faultrank.engine.kernels.sweep import NOISE
 from faultrank.engine.layers.stack import Layers
 from faultrank.engine.measures import Basis, Measure
 from faultrank.engine.ranking.quantities import Quantities
-
-_TINY = 1e-300
-
-
-@dataclass
-class _Corners:
-    """Stands in for `Quantities`: each component four times, with U and B at either end."""
-
-    p: Array
-    top: Array
-    birnbaum: Array
-    top_if_failed: Array
-    top_if_working: Array
-
-    times = staticmethod(wide.products)
-    over = staticmethod(wide.quotients)
+from faultrank.engine.ranking.stated import TINY, Stated
 
 
-def ends_of(measure: Measure, layers: Layers, quantities: Quantities, leaves: Array) -> Array:
+def ends_of(measure: Measure, layers: Layers, quantities: Quantities) -> Array:
     """Rows of values among which are each component's lowest and highest."""
+    leaves = quantities.leaves
     low, high = layers.ranges.top
-    low = max(low * (1 - NOISE), _TINY if measure.needs_risk else 0.0)
+    low = max(low * (1 - NOISE), TINY if measure.needs_risk else 0.0)
     high = high * (1 + NOISE)
     if measure.basis is Basis.CUT_SETS:
         least = wide.narrowed(layers.unions.of(leaves, End.LOW))
@@ -47,13 +30,15 @@ def ends_of(measure: Measure, layers: Layers, quantities: Quantities, leaves: Ar
     nodes = layers.tree.nodes
     known, slopes = layers.ranges.slopes(quantities.resolve())
     birnbaum = path_ranges(nodes, layers.actual.slopes, leaves, known, slopes).T[[0, 0, 1, 1]]
-    plain = np.empty((5, *birnbaum.shape))
-    plain[0] = fails = nodes["fails"][leaves]
-    plain[1] = top = np.array([[low], [high], [low], [high]])
-    plain[2] = birnbaum
-    plain[3] = top + nodes["works"][leaves] * birnbaum
-    plain[4] = top - fails * birnbaum
-    plain[3:].clip(0.0, 1.0, out=plain[3:])
-    corners = _Corners(*wide.widened(plain).reshape(len(plain), birnbaum.size))
-    values = wide.narrowed(measure.formula(cast(Quantities, corners)))
-    return np.minimum(values.reshape(birnbaum.shape), measure.most)
+    fails = nodes["fails"][leaves]
+    top = np.array([[low], [high], [low], [high]]).repeat(len(leaves), axis=1)
+    top_if_failed = (top + nodes["works"][leaves] * birnbaum).clip(0.0, 1.0)
+    corners = Stated(
+        top=top,
+        birnbaum=birnbaum,
+        improvement=fails * birnbaum,
+        failed_with_top=fails * top_if_failed,
+        top_if_failed=top_if_failed,
+        top_if_working=(top - fails * birnbaum).clip(0.0, 1.0),
+    )
+    return corners.values(measure)

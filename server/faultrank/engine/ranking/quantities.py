@@ -15,18 +15,15 @@ from faultrank.engine.layers.stack import Layers
 class Quantities:
     """Vectors of wide numbers, one entry a component."""
 
-    times = staticmethod(wide.products)
-    over = staticmethod(wide.quotients)
-
     def __init__(self, layers: Layers, leaves: Array) -> None:
         self._layers = layers
-        self._leaves = leaves
+        self.leaves = leaves
         self._nodes = layers.tree.nodes
         self._resolved: list[Resolved] | None = None
 
     @property
     def p(self) -> Array:
-        return self._layers.actual.settle().fails[self._leaves]
+        return self._layers.actual.settle().fails[self.leaves]
 
     @property
     def top(self) -> Array:
@@ -37,19 +34,29 @@ class Quantities:
     def resolve(self) -> list[Resolved]:
         """Work out the slopes inside bracketed modules, which come on demand."""
         if self._resolved is None:
-            self._resolved = self._layers.actual.settle().resolve(self._leaves)
+            self._resolved = self._layers.actual.settle().resolve(self.leaves)
         return self._resolved
 
     @property
     def birnbaum(self) -> Array:
         self.resolve()
-        return path_products(self._nodes, self._layers.actual.slopes, self._leaves)
+        return path_products(self._nodes, self._layers.actual.slopes, self.leaves)
+
+    @property
+    def improvement(self) -> Array:
+        """U - U0, without the subtraction."""
+        return wide.products(self.p, self.birnbaum)
+
+    @property
+    def failed_with_top(self) -> Array:
+        """The probability that both the component and the top event have failed."""
+        return wide.products(self.p, self.top_if_failed)
 
     @cached_property
     def _given(self) -> Array:
         layer = self._layers.conditionals.settle()
         layer.resolve(self.resolve())
-        return chain_conditionals(self._nodes, layer.given, self._leaves)
+        return chain_conditionals(self._nodes, layer.given, self.leaves)
 
     @property
     def top_if_failed(self) -> Array:
@@ -61,19 +68,19 @@ class Quantities:
 
     @property
     def cut_sets_failed(self) -> Array:
-        return self._layers.unions.of(self._leaves)
+        return self._layers.unions.of(self.leaves)
 
     @property
     def influence(self) -> Array:
         layer = self._layers.influences.settle()
-        products = path_products(self._nodes, layer.slopes, self._leaves)
-        return wide.products(products, layer.weights[self._leaves])
+        products = path_products(self._nodes, layer.slopes, self.leaves)
+        return wide.products(products, layer.weights[self.leaves])
 
     @property
     def spectral(self) -> Array:
         layer = self._layers.covariances.settle()
-        products = path_products(self._nodes, layer.slopes, self._leaves)
-        return _sensitivities(wide.products(products, layer.values[self._leaves]), layer.scale)
+        products = path_products(self._nodes, layer.slopes, self.leaves)
+        return _sensitivities(wide.products(products, layer.values[self.leaves]), layer.scale)
 
     @property
     def spectral_total(self) -> Array:

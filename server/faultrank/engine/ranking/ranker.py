@@ -1,27 +1,33 @@
 """Ranking the components under one top event."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
-from faultrank.engine.approximation import CORNERS, Method
+from faultrank.engine.approximation import CORNERS
 from faultrank.engine.diagrams.cache import DiagramCache
 from faultrank.engine.kernels import wide
 from faultrank.engine.kernels.compiling import Array
+from faultrank.engine.kernels.search import TIE
 from faultrank.engine.layers.base import Layer
 from faultrank.engine.layers.stack import CornerLayers, Layers
 from faultrank.engine.measures import Basis, Measure, measure_named
+from faultrank.engine.ranking.assembly import Heading, assemble
 from faultrank.engine.ranking.intervals import ends_of
 from faultrank.engine.ranking.quantities import Quantities
 from faultrank.engine.ranking.ties import rank_with_ties
 from faultrank.engine.ranking.top_k import UNWEIGHTED, Scores, Shortlist
-from faultrank.engine.results import Column, Figures, Query, Ranking
+from faultrank.engine.results import Figures, Interval, Query, Ranking
 from faultrank.engine.structure.regions import Regions
 from faultrank.model.model import Model
 
 _NO_GUARANTEE = (
     "{} is estimated by belief propagation where services share hosts, and so has no interval"
+)
+_NO_SHARE = (
+    "fussell_vesely passes 1 here: under a negation a cut set may fail while the top event does not,"
+    " so it is no share of the risk"
 )
 
 
@@ -51,45 +57,53 @@ class Ranker:
 
     def ranking(self, model: Model, query: Query) -> Ranking:
         by = measure_named(query.by)
-        measures = [by, *(measure_named(name) for name in query.also if name != query.by)]
-        tree, actual = self.tree, self.layers.actual.settle()
+        tree = self.tree
+        actual = self.layers.actual.settle()
         top = complex(actual.fails[tree.root])
-        count = len(tree.leaves) if query.top is None else min(query.top, len(tree.leaves))
         if query.only is None:
-            found = self._highest(by, count, top)
+            count = len(tree.leaves) if query.top is None else min(query.top, len(tree.leaves))
+            leaves, ranks = self._highest(by, count, top)
         else:
-            found = np.array([[tree.leaves[name] for name in query.only]] * 2, np.int64)
-            count = len(query.only)
-            self._refine(by.basis, found[0])
-        leaves = found[0]
-        for measure in measures[1:]:
-            self._refine(measure.basis, leaves)
-        quantities = Quantities(self.layers, leaves)
-        listed, ranks = found.tolist()
-        names = tree.leaf_names
-        ranking = Ranking(
+            leaves = np.array([tree.leaves[name] for name in query.only], np.int64)
+            ranks = np.arange(1, len(leaves) + 1)
+            self._refine(by.basis, leaves)
+        for name in query.also:
+            self._refine(measure_named(name).basis, leaves)
+        heading = Heading(
             model=model,
             top_event=self.top_event,
-            by=by.name,
-            top_probability=min(wide.to_float(top), 1.0),
+            probability=min(wide.to_float(top), 1.0),
             method=actual.method,
-            top_interval=None,
+            interval=self.layers.ranges.top if actual.approximations else None,
             component_count=len(tree.leaves),
-            names=[names[leaf] for leaf in listed],
-            ranks=ranks,
-            figures={},
         )
-        for measure in measures:
-            values: Column = [None] * count
-            if top or not measure.needs_risk:
-                exact = measure.formula(quantities)
-                values = wide.narrowed(exact).tolist()
-                if measure.basis is Basis.SPECTRAL:
-                    _add_spectral_companions(ranking, exact, quantities.spectral_total)
-            ranking.figures[measure.name] = Figures(values, self._layer(measure.basis).method)
-        if actual.approximations or any(f.method != Method.EXACT for f in ranking.figures.values()):
-            self._add_intervals(ranking, measures, quantities, leaves)
-        return ranking
+        names = [tree.leaf_names[leaf] for leaf in leaves.tolist()]
+        quantities = Quantities(self.layers, leaves)
+        notes: list[str] = []
+
+        def figures_of(name: str) -> Figures:
+            return self._figures(measure_named(name), quantities, notes)
+
+        return assemble(heading, query, (names, ranks.tolist()), figures_of, notes)
+
+    def _figures(self, measure: Measure, quantities: Quantities, notes: list[str]) -> Figures:
+        layer = self._layer(measure.basis).settle()
+        if measure.needs_risk and not quantities.top[0]:
+            return Figures([None] * len(quantities.leaves), layer.method)
+        values = measure.formula(quantities)
+        plain = wide.narrowed(values).tolist()
+        figures = Figures(plain, layer.method)
+        if measure.basis is Basis.SPECTRAL:
+            _add_spectral_companions(figures, values, quantities.spectral_total)
+        if measure.basis is Basis.CUT_SETS and max(plain, default=0) > 1 + TIE:
+            notes.append(_NO_SHARE)
+        if not layer.approximations:
+            return figures
+        if layer is not self.layers.actual and self.tree.brackets:
+            notes.append(_NO_GUARANTEE.format(measure.name))
+        elif plain:
+            figures.intervals = self._intervals(measure, quantities, plain)
+        return figures
 
     def _layer(self, basis: Basis) -> Layer:
         if basis is Basis.SPECTRAL:
@@ -150,37 +164,26 @@ class Ranker:
         positions, ranks = rank_with_ties(values, lambda at: names[listed[at]], count)
         return np.array([leaves[positions], ranks], np.int64)
 
-    def _add_intervals(
-        self, ranking: Ranking, measures: Sequence[Measure], quantities: Quantities, leaves: Array
-    ) -> None:
-        if ranking.method is not Method.EXACT:
-            ranking.top_interval = self.layers.ranges.top
-        corners: list[Quantities] = []
-        for measure in measures:
-            figures = ranking.figures[measure.name]
-            if figures.method is Method.EXACT or None in figures.values or not len(leaves):
-                continue
-            layer = self._layer(measure.basis)
-            if layer is self.layers.actual:
-                ends = ends_of(measure, self.layers, quantities, leaves)
-            elif self.tree.brackets:
-                ranking.notes += (_NO_GUARANTEE.format(measure.name),)
-                continue
-            else:
-                # The spectrum is worked out again at the corners of the approximations.
-                corners = corners or [
-                    Quantities(CornerLayers(self.layers, c), leaves) for c in CORNERS
-                ]
-                ends = np.array([wide.narrowed(measure.formula(corner)) for corner in corners])
-            ends = np.vstack([np.array(figures.values), ends])
-            is_closed = all(found.bounded_above for found in layer.approximations.values())
-            highs = ends.max(axis=0).tolist() if is_closed else [None] * len(leaves)
-            figures.intervals = list(zip(ends.min(axis=0).tolist(), highs, strict=True))
+    def _intervals(
+        self, measure: Measure, quantities: Quantities, values: list[float]
+    ) -> list[Interval | None]:
+        layer = self._layer(measure.basis)
+        if layer is self.layers.actual:
+            ends = ends_of(measure, self.layers, quantities)
+        else:
+            # The spectrum is worked out again at the corners of the approximations.
+            corners = (Quantities(CornerLayers(self.layers, c), quantities.leaves) for c in CORNERS)
+            ends = np.array([wide.narrowed(measure.formula(corner)) for corner in corners])
+        ends = np.vstack([values, ends])
+        is_closed = all(found.bounded_above for found in layer.approximations.values())
+        highs = ends.max(axis=0).tolist() if is_closed else [None] * len(values)
+        return list(zip(ends.min(axis=0).tolist(), highs, strict=True))
 
 
-def _add_spectral_companions(ranking: Ranking, values: Array, total: Array) -> None:
+def _add_spectral_companions(figures: Figures, values: Array, total: Array) -> None:
     logs = map(wide.to_log10, values.tolist())
-    ranking.log10_spectral = [None if log == -math.inf else log for log in logs]
-    ranking.spectral_share = [None] * len(values)
+    figures.logs = [None if log == -math.inf else log for log in logs]
+    figures.shares = [None] * len(values)
+    figures.log_total = wide.to_log10(complex(total[0]))
     if total[0]:
-        ranking.spectral_share = wide.narrowed(wide.quotients(values, total)).tolist()
+        figures.shares = wide.narrowed(wide.quotients(values, total)).tolist()

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from faultrank.engine.structure.circuit import PARITY, Circuit, Operation
 from faultrank.engine.structure.decompose import connected_groups
+from faultrank.model.gate_kinds import static_reading
 from faultrank.model.model import Model
 from faultrank.model.parts import Gate, GateKind
 
@@ -158,11 +159,10 @@ class GateView:
         assert gate is not None and operands is not None
         houses = self.model.house_events
         occurred = sum(houses.get(event, False) for event in gate.inputs) if houses else 0
-        if gate.kind is GateKind.XOR:
-            return Logic(PARITY, operands, occurred % 2 == 1)
-        needed = len(gate.inputs) if gate.kind is GateKind.AND else gate.minimum or 1
-        threshold = min(max(needed - occurred, 0), len(operands) + 1)
-        return Logic(threshold, operands, gate.kind is GateKind.NOT)
+        needed, negated = static_reading(gate)
+        if needed is None:
+            return Logic(PARITY, operands, negated != (occurred % 2 == 1))
+        return Logic(min(max(needed - occurred, 0), len(operands) + 1), operands, negated)
 
     def has_group_among(self, names: Container[str]) -> bool:
         return any(group in names for groups in self._groups.values() for group in groups)

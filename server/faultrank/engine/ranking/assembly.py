@@ -1,0 +1,124 @@
+"""Putting a ranking together. Every ranking, of whatever model, is made here."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from faultrank.engine.approximation import Method
+from faultrank.engine.kernels import wide
+from faultrank.engine.measures import measure_named
+from faultrank.engine.ranking.ties import rank_with_ties
+from faultrank.engine.results import Figures, Interval, Query, Ranking
+from faultrank.model.model import Model
+
+_NO_RISK = "the top event cannot occur as the model stands, so measures that divide by its probability are absent"
+
+
+class Heading(NamedTuple):
+    """What a ranking says of its top event."""
+
+    model: Model
+    top_event: str
+    probability: float
+    method: Method
+    interval: Interval | None
+    component_count: int
+
+
+def assemble(
+    heading: Heading,
+    query: Query,
+    standings: tuple[list[str], list[int]],
+    figures_of: Callable[[str], Figures],
+    notes: Iterable[str] = (),
+) -> Ranking:
+    """`standings` are the listed names and their ranks. `notes` is read last, so it may still grow."""
+    names, ranks = standings
+    figures = {measure: figures_of(measure) for measure in dict.fromkeys((query.by, *query.also))}
+    said = tuple(dict.fromkeys(notes))
+    if not heading.probability and _NO_RISK not in said:
+        divided = (figures[name] for name in figures if measure_named(name).needs_risk)
+        said += (_NO_RISK,) * any(None in column.values for column in divided)
+    return Ranking(
+        model=heading.model,
+        top_event=heading.top_event,
+        by=query.by,
+        top_probability=heading.probability,
+        method=heading.method,
+        top_interval=heading.interval,
+        component_count=heading.component_count,
+        names=names,
+        ranks=ranks,
+        figures=figures,
+        notes=said,
+    )
+
+
+class Entry(NamedTuple):
+    """One component's part of `Figures`."""
+
+    value: float | None
+    interval: Interval | None = None
+    log: float | None = None
+    share: float | None = None
+
+    @property
+    def size(self) -> complex:
+        """What it is ranked by, as a wide number; NaN if it is absent."""
+        if self.log is not None:
+            return wide.from_log(self.log * math.log(10))
+        if self.value is None:
+            return complex(math.nan)
+        return wide.INFINITY if math.isinf(self.value) else complex(self.value)
+
+
+ABSENT = Entry(None)
+
+
+class Entries(NamedTuple):
+    """One measure's figures by name, for rankings that are merged from several sources."""
+
+    by_name: Mapping[str, Entry]
+    method: Method
+    log_total: float = -math.inf
+
+
+def entries_of(ranking: Ranking, measure: str) -> dict[str, Entry]:
+    figures = ranking.figures[measure]
+    blank = [None] * len(ranking.names)
+    columns = (figures.values, figures.intervals, figures.logs, figures.shares)
+    entries = map(Entry, *(column or blank for column in columns))
+    return dict(zip(ranking.names, entries, strict=True))
+
+
+def assemble_entries(
+    heading: Heading,
+    query: Query,
+    find: Callable[[str, Sequence[str] | None], Entries],
+    notes: Iterable[str],
+) -> Ranking:
+    """`find` gives a measure's entries for some names, or for None, those of at least the leaders."""
+    main = find(query.by, query.only)
+    if query.only is None:
+        candidates = list(main.by_name)
+        sizes = np.array([entry.size for entry in main.by_name.values()], wide.WIDE)
+        positions, ranks = rank_with_ties(sizes, candidates.__getitem__, query.top)
+        names = [candidates[at] for at in positions]
+    else:
+        names = list(query.only)
+        ranks = list(range(1, len(names) + 1))
+
+    def figures_of(measure: str) -> Figures:
+        by_name, method, log_total = main if measure == query.by else find(measure, names)
+        listed = [by_name.get(name, ABSENT) for name in names]
+        intervals = [entry.interval for entry in listed]
+        figures = Figures([entry.value for entry in listed], method, log_total=log_total)
+        figures.intervals = intervals if any(intervals) else None
+        if measure == "spectral":
+            figures.logs = [entry.log for entry in listed]
+            figures.shares = [entry.share for entry in listed]
+        return figures
+
+    return assemble(heading, query, (names, ranks), figures_of, notes)
