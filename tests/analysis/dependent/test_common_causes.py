@@ -6,6 +6,7 @@ import pytest
 
 from faultrank.analysis.analyzer import Analyzer
 from faultrank.analysis.diagnosis import diagnose
+from faultrank.analysis.what_if import what_if
 from faultrank.engine.results import Query
 from faultrank.formats.models import write_model
 from faultrank.model import changes as ch
@@ -13,6 +14,7 @@ from faultrank.model.editing import apply
 from faultrank.model.errors import Reason, Refusal
 from faultrank.model.parts import Component, State, law_of_rate
 from faultrank.model.records.kinds import Conditional, DependentGroup, Outcome
+from tests.support.acting_oracle import ActingOracle
 from tests.support.checks import close
 from tests.support.joint_oracle import JointOracle
 from tests.support.models import (
@@ -112,9 +114,11 @@ def assert_matches_enumeration(analyzer):
     oracle, model = JointOracle(analyzer.model), analyzer.model
     if not oracle.total:
         with pytest.raises(Refusal, match="cannot occur together"):
-            analyzer.ranking(Query("birnbaum"))
+            everything = ch.AddGate("all", gate("or", *model.components))
+            what_if(analyzer, [everything], Query("birnbaum", None, "all"))
         return
     top = oracle.chance(oracle.down)
+    acting = ActingOracle(model)
     ranking = analyzer.ranking(Query("diagnostic", also=("conditional", "birnbaum", "rrw")))
     assert (ranking.top_probability, ranking.method) == (close(top), "exact")
     assert analyzer.ranking(Query("diagnostic", 2)).names == ranking.names[:2]
@@ -124,14 +128,18 @@ def assert_matches_enumeration(analyzer):
             oracle.chance(lambda f, n=name: n in f and oracle.down(f)) / top if top else None
         )
         u1, u0 = oracle.given(name, True), oracle.given(name, False)
-        if model.components[name].state is State.UNKNOWN and None not in (u1, u0):
+        if name not in oracle.members:
+            for measure, truth in acting.measures(model.top_event(), name).items():
+                if measure in ("conditional", "rrw"):
+                    assert found[measure] == close(truth)
+                elif measure == "birnbaum":
+                    assert found[measure] + 2 == close(truth + 2, 1e-12)
+        elif model.components[name].state is State.UNKNOWN and None not in (u1, u0):
             assert (found["conditional"], found["rrw"]) == (
                 close(u1),
                 close((top / u0 if u0 else math.inf) if top else None),
             )
-            if name not in oracle.members:
-                assert found["birnbaum"] + u0 == close(u1) or u1 == 0
-            elif not any(name in model.under(event) for event, _ in oracle.links):
+            if not any(name in model.under(event) for event, _ in oracle.links):
                 # The oracle's signed sum is only as exact as its terms, which are up to 1.
                 assert found["birnbaum"] + 2 == close(oracle.critical(name) + 2, 1e-12)
 

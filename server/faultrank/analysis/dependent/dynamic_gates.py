@@ -1,7 +1,8 @@
 """Clusters of dynamic gates: which events they span, and every state that they can reach.
 
 Failures that coincide count as in order for PAND and POR. An FDEP's trigger fails first, and then its
-dependents together. A spare is dormant until a gate that is itself in use claims it.
+dependents together; one that a SEQ holds back follows when its turn comes.
+A spare is dormant until a gate that is itself in use claims it.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -112,7 +113,9 @@ class Explorer:
                     self.unit.setdefault(event, event if event in units else self.unit[name])
 
     def explore(self, limit: int, control: Control) -> Chain:
-        cluster, numbers, rows = self._cluster, dict[State, int](), []
+        cluster = self._cluster
+        numbers: dict[State, int] = {}
+        rows = []
         check_limit(
             "markov_states", limit, 2 ** len(cluster.from_the_start), "states of a Markov chain"
         )
@@ -156,37 +159,45 @@ class Explorer:
         return False
 
     def _after(self, state: State, failing: frozenset[str]) -> State:
-        failed, spoiled, using = set(state.failed), set(state.spoiled), dict(state.using)
-        while True:
-            failed |= failing
-            claimed: dict[str, str] = {}
-            for name, gate in self._cluster.gates:
-                inputs = [event in failed for event in gate.inputs]
-                if gate.kind in SPARES:
-                    occurs = name in failed or not self._runs_on(name, failed, using, claimed)
-                elif gate.kind in (GateKind.PAND, GateKind.POR):
-                    early = (
-                        not _in_order(inputs)
-                        if gate.kind is GateKind.PAND
-                        else any(inputs) and not inputs[0]
-                    )
-                    if early:
-                        spoiled.add(name)
-                    occurs = name not in spoiled and (
-                        all(inputs) if gate.kind is GateKind.PAND else inputs[0]
-                    )
-                else:
-                    occurs = static_reading(gate).occurs(sum(inputs))
-                if occurs:
-                    failed.add(name)
-                else:
-                    failed.discard(name)
-            failing = (
-                frozenset(victim for victim, event in self._cluster.triggers if event in failed)
-                - failed
+        """Once these events have failed, and all that they trigger."""
+        state = self._settled(state, failing)
+        while self._in_sequence(state):
+            due = sorted(
+                {v for v, event in self._cluster.triggers if event in state.failed} - state.failed
             )
-            if not failing:
-                return State(frozenset(failed), frozenset(spoiled), tuple(using.items()))
+            # A sequence holds back a dependent, and never its trigger.
+            choices = (frozenset(due), *(frozenset({victim}) for victim in due)) if due else ()
+            following = (self._settled(state, victims) for victims in choices)
+            if (allowed := next(filter(self._in_sequence, following), None)) is None:
+                break
+            state = allowed
+        return state
+
+    def _settled(self, state: State, failing: frozenset[str]) -> State:
+        """With these events failed too, and the gates following suit."""
+        failed = set(state.failed | failing)
+        spoiled = set(state.spoiled)
+        using = dict(state.using)
+        claimed: dict[str, str] = {}
+        for name, gate in self._cluster.gates:
+            inputs = [event in failed for event in gate.inputs]
+            if gate.kind in SPARES:
+                occurs = name in failed or not self._runs_on(name, failed, using, claimed)
+            elif gate.kind is GateKind.PAND:
+                if not _in_order(inputs):
+                    spoiled.add(name)
+                occurs = name not in spoiled and all(inputs)
+            elif gate.kind is GateKind.POR:
+                if any(inputs) and not inputs[0]:
+                    spoiled.add(name)
+                occurs = name not in spoiled and inputs[0]
+            else:
+                occurs = static_reading(gate).occurs(sum(inputs))
+            if occurs:
+                failed.add(name)
+            else:
+                failed.discard(name)
+        return State(frozenset(failed), frozenset(spoiled), tuple(using.items()))
 
     def _runs_on(
         self, gate: str, failed: set[str], using: dict[str, str], claimed: dict[str, str]

@@ -143,15 +143,15 @@ class Lowering:
         outputs = {member: member + OWN for member in group.members}
         self._choose(f"{HIDDEN}group {group.name}", law, outputs, group.members)
         for name in group.members:
-            if self.ties.state(name) is not State.UNKNOWN:
-                overlay.definitions[name] = self.ties.as_constant(name)
-                del self.ways[name]
-                continue
             triggers = self.ties.triggers(name)
             failed = overlay.gate(name + ANY, GateKind.OR, [name + OWN, *triggers])
             # The switches' derivatives add up to the probability that it is critical.
             overlay.gate(name, GateKind.OR, self._switches(name, name, failed))
-            if triggers:
+            if self.ties.state(name) is not State.UNKNOWN:
+                # Nothing is left to condition on, so the switches give all its measures.
+                del self.ways[name]
+                self.switched.add(name)
+            elif triggers:
                 self.ways[name] = Ways(
                     [Case(1.0, {}, failed)], [Case(1.0, {}, overlay.negation(failed))]
                 )

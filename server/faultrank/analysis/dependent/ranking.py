@@ -13,7 +13,7 @@ from faultrank.analysis.dependent.reader import ends_of
 from faultrank.analysis.dependent.special import Behaviour, Effects
 from faultrank.analysis.dependent.ties import Reach, Ties
 from faultrank.analysis.dependent.time_aware import order_sensitive, time_aware
-from faultrank.analysis.overlay import HIDDEN, OWN
+from faultrank.analysis.overlay import HIDDEN, OWN, Variable
 from faultrank.engine.approximation import Method, weakest
 from faultrank.engine.engine import Engine
 from faultrank.engine.measures import Basis, Measure, measure_named
@@ -100,6 +100,15 @@ class DependentRanker:
             and self.ties.state(name) is State.UNKNOWN
         )
 
+    def static_given_evidence(self) -> Engine:
+        """The static tree, with each suspect at its own probability given the evidence."""
+        overlay = self.ties.static_overlay()
+        for name in self.suspects():
+            if (probability := self._behaviour.posterior(name)) is not None:
+                is_apart = name + OWN in overlay.definitions or name + OWN in overlay.base
+                overlay.definitions[name + OWN if is_apart else name] = Variable(probability)
+        return self._engines.static.over(overlay)
+
     @cached_property
     def _method(self) -> Method:
         for cluster in self._lowering.bounded:
@@ -120,14 +129,12 @@ class DependentRanker:
         rules = [GATE_RULES[model.gates[name].kind] for name in above if name in model.gates]
         negates = any(not rule.is_monotone and not rule.is_dynamic for rule in rules)
         # A spare or a later input that has failed tells of the others, which the static tree cannot.
-        is_informed = any(
-            self.ties.state(name) is not State.UNKNOWN for name in self._delayed(cluster)
-        )
+        is_informed = any(self.ties.state(name) is State.FAILED for name in self._delayed(cluster))
         if negates or is_informed or self._lowering.findings or max(dormancies(model, cluster)) > 1:
             message = (
                 f"the dynamic gates over {quoted(cluster.components[0])} need a constant rate for each component:"
-                " with a negation, a dormancy above 1, or a known state of a waiting or dependent"
-                " component, not even a bound can be given"
+                " with a negation, a dormancy above 1, a waiting component that has failed"
+                " or a known state of a dependent one, not even a bound can be given"
             )
             raise refusal(Reason.UNSUPPORTED, message, cluster.components[0])
 

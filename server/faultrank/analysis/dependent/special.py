@@ -69,6 +69,16 @@ class Behaviour:
     def given_evidence(self, joint: Ends) -> Ends:
         return ratio(joint, self.evidence)
 
+    def posterior(self, name: str) -> float | None:
+        """The probability of a suspect's own failure given the evidence; None if it has no variable."""
+        if name in self.lowering.posteriors:
+            return self.lowering.posteriors[name].fails
+        if name not in self.lowering.switched or name in self.lowering.ties.group_of:
+            return None
+        variable = self.lowering.own_variable(name)
+        if_failed = self.reader.column(_EVIDENCE, "conditional", [variable])[variable]
+        return min(self.reader.fails(variable) * float(self.given_evidence(if_failed)[0]), 1.0)
+
     def add_gates(self) -> None:
         """Hand the engine the gates that have been added to the overlay."""
         self.reader = Reader(self._lowered.over(self.lowering.overlay))

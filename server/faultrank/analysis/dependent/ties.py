@@ -121,15 +121,13 @@ class Ties:
                 overlay.definitions[name] = own
         return overlay
 
-    def as_constant(self, name: str) -> Variable:
-        """A component whose state is known, with nothing behind it."""
-        return Variable(self.model.chances[name], self.model.components[name])
-
     def static_overlay(self) -> Overlay:
         """Known states are part of the structure, and each dynamic gate is its nearest static one."""
         overlay = self.overlay()
         for name in self.observed():
-            overlay.definitions[name] = self.as_constant(name)
+            overlay.definitions[name] = Variable(
+                self.model.chances[name], self.model.components[name]
+            )
         for cluster in self.clusters:
             self.make_static(overlay, cluster)
         return overlay

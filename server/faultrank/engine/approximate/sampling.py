@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from faultrank.engine.approximate.missed_ways import missed_ways
 from faultrank.engine.approximate.witnesses import Witnesses
 from faultrank.engine.approximation import SPREAD, Approximation, End, Method
 from faultrank.engine.budget import Control
@@ -101,8 +102,9 @@ class Sampler:
     def __init__(
         self, circuit: Circuit, probabilities: Array, samples: int, control: Control
     ) -> None:
-        self.circuit, self.control = circuit, control
-        self.wiring = (
+        self.circuit = circuit
+        self.control = control
+        self.gates = (
             np.array([threshold for threshold, _ in circuit.gates], np.int64),
             np.cumsum([0, *(len(operands) for _, operands in circuit.gates)]),
             np.array([x for _, operands in circuit.gates for x in operands], np.int64),
@@ -129,13 +131,19 @@ class Sampler:
             )
 
     def _draw(self) -> _Block:
-        self.control.checkpoint(f"Sampling a module of {self.circuit.inputs:,} inputs")
-        shape = self.circuit.inputs, 64 * self.words
-        draws = self.random.integers(0, _GRID, shape, np.uint16)
+        draws = self.random.integers(0, _GRID, (self.circuit.inputs, 64 * self.words), np.uint16)
         failed = draws < self.steps.astype(np.int32)[:, None]
-        states = np.packbits(failed, axis=1).view(np.uint64)
-        bits = np.unpackbits(simulate(self.wiring, self.circuit.output, states).view(np.uint8), 1)
-        return _Block(failed, bits[:-1].view(np.bool_), bits[-1].view(np.bool_))
+        return _Block(failed, *self._evaluate(failed))
+
+    def _evaluate(self, failed: Array) -> tuple[Array, Array]:
+        """For states by column: which inputs are critical, and the output."""
+        self.control.checkpoint(f"Sampling a module of {self.circuit.inputs:,} inputs")
+        count = failed.shape[1]
+        padded = np.pad(failed, ((0, 0), (0, -count % 64))) if count % 64 else failed
+        states = np.ascontiguousarray(np.packbits(padded, axis=1)).view(np.uint64)
+        found = simulate(self.gates, self.circuit.output, states)
+        bits = np.unpackbits(found.view(np.uint8), 1).view(np.bool_)[:, :count]
+        return bits[:-1], bits[-1]
 
     def _log_weights(self, failed: Array) -> Array:
         ratios = self.log_ratios
@@ -207,6 +215,15 @@ class Sampler:
         rare, slopes, flips = (
             tally.rows(signed) for tally, signed in zip(found[:3], signs, strict=True)
         )
+        if not fair:
+            draws = found.outcome.count
+            missed = missed_ways(
+                self._evaluate, self.rare, self.log_probabilities, self.proposal, draws
+            )
+            _allow_for(rare, np.array([missed.outcome]), downwards=False)
+            _allow_for(
+                slopes, missed.by_input, downwards=set(polarities(self.circuit)) != {circuit.FAILS}
+            )
         # A tuned proposal can miss whole ways of failing, and then is sure of too low a figure.
         # Under equally likely states the rare outcome is so rare that it often does.
         if found.outcome.effective_hits() < _TRUSTED_HITS or (
@@ -225,6 +242,14 @@ class Sampler:
             found.directions,
             witnesses,
         )
+
+
+def _allow_for(rows: Array, logs: Array, *, downwards: bool) -> None:
+    """Widen intervals by ways that may have been missed, and by as much again for those not found."""
+    more = wide.from_logs(logs + math.log(2.0))
+    rows[End.HIGH] = wide.row_sums(np.stack([rows[End.HIGH], more], axis=1))
+    if downwards:
+        rows[End.LOW] = wide.row_sums(np.stack([rows[End.LOW], -more.conj()], axis=1))
 
 
 def _widen(rows: Array, others: Array, *, downwards: bool) -> None:

@@ -14,6 +14,10 @@ from faultrank.engine.results import Figures, Interval, Query, Ranking
 from faultrank.model.model import Model
 
 _NO_RISK = "the top event cannot occur as the model stands, so measures that divide by its probability are absent"
+_OCCURRED = (
+    "the top event has occurred, or is sure to, so no further failure matters;"
+    " diagnostic lists the failed components first"
+)
 
 
 class Heading(NamedTuple):
@@ -41,6 +45,8 @@ def assemble(
     if not heading.probability and _NO_RISK not in said:
         divided = (figures[name] for name in figures if measure_named(name).needs_risk)
         said += (_NO_RISK,) * any(None in column.values for column in divided)
+    if heading.probability == 1 and heading.method is not Method.BOUND and _OCCURRED not in said:
+        said += (_OCCURRED,)
     return Ranking(
         model=heading.model,
         top_event=heading.top_event,

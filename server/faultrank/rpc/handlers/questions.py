@@ -8,21 +8,19 @@ The server refuses to start while the table and the proto disagree.
 from collections.abc import Callable, Hashable, Sequence
 from decimal import Decimal
 from enum import Enum
-from itertools import islice
 from typing import Any, NamedTuple
 
 import msgspec
 from google.protobuf.message_factory import GetMessageClass
 
-from faultrank.analysis.analyzer import Analyzer, shown
+from faultrank.analysis.analyzer import Analyzer
+from faultrank.analysis.cut_sets import leading_cut_sets
 from faultrank.analysis.dependent.pair_importance import dependencies
 from faultrank.analysis.diagnosis import diagnose
 from faultrank.analysis.scenarios.analysis import GAP, analyse_scenarios
 from faultrank.analysis.scenarios.elements import element_ranking
 from faultrank.analysis.uncertainty import uncertainty
 from faultrank.analysis.what_if import supposing, sweep, timeline, what_if
-from faultrank.engine.approximation import Method
-from faultrank.engine.cut_sets import CutSets
 from faultrank.engine.results import Query
 from faultrank.engine.spectrum import HIGHEST_DEGREE
 from faultrank.live.lanes import Lane
@@ -38,6 +36,7 @@ from faultrank.rpc.wire import results as wire_results
 from faultrank.rpc.wire.expressions import invalid, optional
 from faultrank.rpc.wire.results import METHODS, ranking_message
 from faultrank_client.v1 import service_pb2 as pb
+from faultrank_client.v1.analysis_pb2 import CutSet
 
 DESCRIPTOR = pb.DESCRIPTOR.services_by_name["FaultRankService"]
 _MOST_ITEMS = 10_000
@@ -126,36 +125,17 @@ def _diagnose(analyzer: Analyzer, request: pb.DiagnoseRequest) -> pb.DiagnoseRes
     return pb.DiagnoseResponse(ranking=wire_results.ranking_message(ranking), explained=explained)
 
 
-def _likeliest_first(cut_set: tuple[list[str], float]) -> tuple[float, list[str]]:
-    """Probabilities that differ only by rounding count as equal, and then the names decide."""
-    names, probability = cut_set
-    return -float(f"{probability:.12e}"), names
-
-
 def _cut_sets(analyzer: Analyzer, request: pb.GetCutSetsRequest) -> pb.GetCutSetsResponse:
     check_limit("cut_sets", 10_000, request.top, "cut sets to list")
-    engine, caveat = analyzer.static(request.top_event)
-    ranker = engine.ranker(request.top_event)
-    found = CutSets(ranker.tree, fix_states=True, wanted=request.top)
-    listed = sorted(islice(found.most_probable(), request.top), key=_likeliest_first)
-    fields: dict[str, Any] = {
-        "cut_sets": [{"components": shown(names), "probability": p} for names, p in listed]
-    }
-    notes = []
-    if caveat:
-        notes.append(f"these are the static tree's, with independent components, though {caveat}")
-    if not found.is_complete:
-        notes.append(
-            "where services share hosts only the leading cut sets are found, so the count is a lower bound"
-        )
+    found = leading_cut_sets(analyzer, request.top_event, request.top)
     return pb.GetCutSetsResponse(
+        top_event=found.top_event,
+        count=f"{Decimal(found.total):f}",
         count_is_lower_bound=not found.is_complete,
-        top_event=ranker.top_event,
-        count=f"{Decimal(found.count()):f}",
-        single_points=shown(found.single_points()),
-        method=METHODS[Method.ESTIMATED if caveat else Method.EXACT],
-        notes=notes,
-        **fields,
+        cut_sets=[CutSet(components=names, probability=p) for names, p in found.cut_sets],
+        single_points=found.single_points,
+        method=METHODS[found.method],
+        notes=found.notes,
     )
 
 
