@@ -38,6 +38,8 @@ class GrpcEdge:
             "grpc.keepalive_permit_without_calls": 1,
             "grpc.http2.max_pings_without_data": 0,
             "grpc.http2.min_ping_interval_without_data_ms": 1_000,
+            # A connection that never speaks would otherwise hold its file for two minutes.
+            "grpc.server_handshake_timeout_ms": 10_000,
             # After a restart every subscriber comes back at once.
             "grpc.server.max_pending_requests": settings.max_subscribers + 1_000,
             "grpc.server.max_pending_requests_hard_limit": 2 * settings.max_subscribers + 2_000,

@@ -3,6 +3,7 @@
 import asyncio
 import gc
 import logging
+import resource
 import signal
 import ssl
 import sys
@@ -37,6 +38,9 @@ def run(settings: Settings) -> None:
     # A thread that is reading a large model must hand the interpreter back quickly.
     sys.setswitchinterval(0.0002)
     gc.set_threshold(50_000, 10, 10)
+    # Every subscriber may need a file, and the usual soft limit is only 1,024.
+    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
     asyncio.run(_serve(settings))
 
 
