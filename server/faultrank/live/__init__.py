@@ -5,7 +5,8 @@ validates it, logs it, and only then publishes the new revision. A question goes
 runs an engine on a thread; a model has one for each of its `lanes`. A `view` shares one question's latest
 answer among all who ask it, and a `watch` decides which of those answers a subscriber is sent.
 
-The `runtime` holds what all models share, and `limits` says how much they may take on. `cluster`
+The `runtime` holds what all models share, and `limits` says how much they may take on.
+`process_memory` sizes the memory budget, and `relief` drops idle engines when it runs short. `cluster`
 replaces the registry and the journal when several servers share one log.
 
 The event loop owns all state in this package, unless a comment names another owner.

@@ -4,7 +4,7 @@ import asyncio
 import logging
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from concurrent import futures
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 from faultrank.analysis.analyzer import Analyzer
@@ -24,6 +24,10 @@ Result = TypeVar("Result")
 _log = logging.getLogger(__name__)
 _IDLE_VIEWS = 16
 _POLL_SECONDS = 0.05
+BYTES_PER_EVENT_IN_USE = 2_500
+"""To export a model, which in XML takes more memory than to rank it."""
+_BYTES_PER_STORED_BYTE = 48
+"""To replay a model and then use it."""
 
 
 class LiveModel:
@@ -107,6 +111,19 @@ class LiveModel:
         for key in idle[:surplus]:
             del self.views[key]
 
+    def shed(self) -> bool:
+        """Drop all that is idle and can be worked out again. Says whether there was any."""
+        self._evict_idle_views(keep=0)
+        in_use = {lane for lane, _ in self.views}
+        idle = [lane for lane, w in self.workers.items() if w.is_idle and lane not in in_use]
+        for lane in idle:
+            del self.workers[lane]
+        if idle and not self.workers and not self._improving:
+            self._cache = DiagramCache(self.runtime.budget, self._control, self._cache.orders)
+            self._counted_built = 0
+            self._counted_reused = 0
+        return bool(idle)
+
     async def ask(self, lane: Lane, work: Work[Result]) -> Answer[Result]:
         """For a question whose answer nobody shares. It stops when its caller is cancelled."""
         try:
@@ -132,12 +149,19 @@ class LiveModel:
         loop = asyncio.get_running_loop()
 
         def work(_present: Analyzer) -> Result:
-            return use(head if revision == head.number else self._replayed(revision, loop))
+            if revision == head.number:
+                with self._control.memory(head.model.size * BYTES_PER_EVENT_IN_USE):
+                    return use(head)
+            stored = self._stored(revision, loop)
+            size = len(stored.base) + max((len(entry.payload) for entry in stored.later), default=0)
+            with self._control.memory(size * _BYTES_PER_STORED_BYTE):
+                self._control.checkpoint("Replaying the log")
+                return use(replay(stored))
 
         answer = await self.ask(Lane.PAST, work)
         return answer.result
 
-    def _replayed(self, revision: int, loop: asyncio.AbstractEventLoop) -> Revision:
+    def _stored(self, revision: int, loop: asyncio.AbstractEventLoop) -> Stored:
         """Runs on a worker's thread, while the store belongs to the event loop."""
         self._control.checkpoint("Reading the log")
         load = self.runtime.store.load(self.name, revision)
@@ -148,8 +172,7 @@ class LiveModel:
         stored = loading.result()
         if stored is None or stored.incarnation != self.incarnation:
             raise self._not_retained(revision, "is no longer retained")
-        self._control.checkpoint("Replaying the log")
-        return replay(stored)
+        return stored
 
     def _not_retained(self, revision: int, cause: str) -> Refusal:
         last = self.head.number
@@ -174,10 +197,12 @@ class LiveModel:
     async def _improve(self) -> None:
         """Sift diagrams in the background, and keep their orders for the next start."""
         loop = asyncio.get_running_loop()
-        found = self._cache.found_orders
         try:
             while self._can_improve:
-                await loop.run_in_executor(self.runtime.sifter, self._cache.improve)
+                job = self.runtime.new_job()
+                with suppress(Refusal):  # Memory is short, so that diagram stays as it is.
+                    await loop.run_in_executor(self.runtime.sifter, job.run, self._cache.improve)
+                found = self._cache.found_orders
                 orders = dict(found.popleft() for _ in range(len(found)))
                 if orders:
                     await self.runtime.store.keep_orders(self.name, orders)

@@ -31,6 +31,7 @@ from faultrank.model.model import Delta, Model
 
 Result = TypeVar("Result")
 Work = Callable[[Analyzer], Result]
+ENGINE_BYTES_PER_EVENT = 1_000
 
 
 class Revision(NamedTuple):
@@ -76,6 +77,10 @@ class Worker:
     def queued(self) -> int:
         return len(self._queue)
 
+    @property
+    def is_idle(self) -> bool:
+        return self.job is None and not self._queue
+
     def follow(self, head: Revision, delta: Delta | None) -> None:
         self._head = head
         self._backlog.add(delta, head.model.size)
@@ -102,7 +107,7 @@ class Worker:
             if answer.cancelled():
                 continue
             self._answering = answer
-            self.job = Job()
+            self.job = self._runtime.new_job()
             answering = partial(self._answer, work, self._head, self._backlog.take())
             running = self._runtime.in_thread(self.job.run, answering)
             running.add_done_callback(partial(self._finish, answer))
@@ -114,12 +119,13 @@ class Worker:
         old_analyzer = self._analyzer
         try:
             if old_analyzer is None or behind is None:
-                analyzer = Analyzer(head.model, self._cache)
+                self._analyzer = None  # The backlog is spent, so it could never catch up again.
+                with self._cache.control.memory(head.model.size * ENGINE_BYTES_PER_EVENT):
+                    self._analyzer = Analyzer(head.model, self._cache)
+                    result = work(self._analyzer)
             else:
-                analyzer = old_analyzer
-                analyzer.advance(head.model, behind)
-            self._analyzer = analyzer
-            result = work(analyzer)
+                old_analyzer.advance(head.model, behind)
+                result = work(old_analyzer)
         except (Cancelled, Refusal) as stopped:
             # A traceback would keep the stopped work's tables alive for as long as the error lives.
             raise stopped.with_traceback(None) from None

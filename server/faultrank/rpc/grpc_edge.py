@@ -1,6 +1,8 @@
 """The gRPC port: the service, health and reflection."""
 
-from collections.abc import AsyncIterator
+import asyncio
+from collections import deque
+from collections.abc import AsyncIterator, Callable
 from contextlib import aclosing
 from pathlib import Path
 from typing import Any
@@ -10,6 +12,7 @@ import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
+from faultrank.engine.memory import Claim
 from faultrank.model.errors import Reason, Refusal, refusal
 from faultrank.rpc.access import Address, Caller
 from faultrank.rpc.errors import status_code, trailers
@@ -19,6 +22,7 @@ from faultrank.rpc.service import Call, Service, encode
 _HEALTH = health_pb2.DESCRIPTOR.services_by_name["Health"].full_name
 _SIZE_MARGIN = 1 << 20
 """gRPC drops a larger message with words of its own; within this margin we name the limit."""
+_READ_AHEAD_BYTES = 128 << 20
 
 Context = Any
 
@@ -142,37 +146,83 @@ class _Call:
 
     async def unary(self, data: bytes, context: Context) -> bytes | None:
         try:
-            request = self._service.decode(self._call, data)
-            return encode(await self._call.handler(request, self._identified(context)))
+            with self._service.new_claim() as claim:
+                request = await self._service.admit(self._call, data, claim)
+                return encode(await self._call.handler(request, self._identified(context)))
         except Exception as error:
             await self._abort(context, error)
             return None
 
     async def stream(self, data: bytes, context: Context) -> None:
         try:
-            request = self._service.decode(self._call, data)
+            with self._service.new_claim() as claim:
+                request = await self._service.admit(self._call, data, claim)
         except Refusal as refused:
             await self._abort(context, refused)
         else:
-            await self._send(request, context)
+            await self._send(request, context, on_response=lambda: None)
 
     async def both_streams(self, _requests: Any, context: Context) -> None:
+        unanswered = _Unanswered()
+
         async def requests() -> AsyncIterator[Any]:
             while (data := await context.read()) is not grpc.aio.EOF:
-                yield self._service.decode(self._call, data)
+                claim = self._service.new_claim()
+                try:
+                    request = await self._service.admit(self._call, data, claim)
+                except BaseException:
+                    claim.release()
+                    raise
+                unanswered.add(claim)
+                yield request
+                await unanswered.room()
 
-        await self._send(requests(), context)
+        try:
+            await self._send(requests(), context, on_response=unanswered.answer_oldest)
+        finally:
+            unanswered.release_all()
 
-    async def _send(self, request: Any, context: Context) -> None:
+    async def _send(self, request: Any, context: Context, on_response: Callable[[], None]) -> None:
         try:
             # Closed before any abort, which blocks on a stalled reader just as a write does.
             async with aclosing(
                 self._call.handler(request, self._identified(context))
             ) as responses:
                 async for response in responses:
+                    on_response()
                     try:
                         await context.write(encode(response))
                     except Exception:  # The client has gone; gRPC has no one public type for that.
                         return
         except Exception as error:
             await self._abort(context, error)
+
+
+class _Unanswered:
+    """The claims of a stream's requests, each of which gets one response, in order."""
+
+    def __init__(self) -> None:
+        self._claims: deque[Claim] = deque()
+        self._claimed = 0
+        self._answered = asyncio.Event()
+
+    def add(self, claim: Claim) -> None:
+        self._claims.append(claim)
+        self._claimed += claim.size
+
+    def answer_oldest(self) -> None:
+        claim = self._claims.popleft()
+        if claim.size:
+            self._claimed -= claim.size
+            claim.release()
+            self._answered.set()
+
+    async def room(self) -> None:
+        """Reading far ahead would gain no speed, and would take memory from everyone else."""
+        while self._claimed > _READ_AHEAD_BYTES:
+            self._answered.clear()
+            await self._answered.wait()
+
+    def release_all(self) -> None:
+        while self._claims:
+            self.answer_oldest()

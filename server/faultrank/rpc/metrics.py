@@ -29,6 +29,7 @@ _COUNTERS = {
     "reused": ("modules_reused", "Modules that took a diagram that already existed."),
     "sifted": ("modules_reordered", "Module diagrams improved, and their order stored."),
     "snapshots": ("snapshots", "Snapshots written."),
+    "shed": ("engines_dropped", "Times that a model's idle engines were dropped to free memory."),
     "evictions": ("evictions", "Idle models dropped from memory, in a cluster."),
 }
 _MODEL_GAUGES = {
@@ -102,6 +103,9 @@ class Metrics:
         yield GaugeMetricFamily("faultrank_queued_writes", "Batches waiting for the log.", queued)
         views = sum(len(live.views) for live in registry.models.values())
         yield GaugeMetricFamily("faultrank_views", "Queries whose latest ranking is kept.", views)
+        yield GaugeMetricFamily(
+            "faultrank_memory_limit_bytes", "The memory budget.", runtime.memory.limit
+        )
         yield _queries(registry.models.values())
 
 

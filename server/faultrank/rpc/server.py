@@ -13,7 +13,9 @@ from pathlib import Path
 
 from faultrank.engine.warm_up import warm_up
 from faultrank.live.cluster.registry import SharedRegistry
+from faultrank.live.process_memory import memory_budget
 from faultrank.live.registry import Registry
+from faultrank.live.relief import Relief
 from faultrank.live.runtime import Runtime
 from faultrank.model.errors import Reason, Refusal, refusal
 from faultrank.rpc import logs
@@ -78,7 +80,9 @@ def _registry(settings: Settings) -> Registry:
     if not settings.nats:
         return Registry(_runtime(settings, SqliteStore(Path(settings.data), settings.retention)))
     store = jetstream_store(settings.cluster, settings.retention)
-    return SharedRegistry(_runtime(settings, store), store, settings.memory_bytes)
+    runtime = _runtime(settings, store)
+    # Idle models must go well before the budget starts to refuse work.
+    return SharedRegistry(runtime, store, min(settings.memory_bytes, runtime.memory.limit // 2))
 
 
 def _runtime(settings: Settings, store: Store) -> Runtime:
@@ -90,6 +94,7 @@ def _runtime(settings: Settings, store: Store) -> Runtime:
         snapshot_every=settings.snapshot_every,
         heartbeat_seconds=settings.heartbeat_seconds,
         large_builds=settings.large_builds,
+        memory=memory_budget(settings.max_memory_bytes),
     )
 
 
@@ -100,6 +105,7 @@ async def _serve(settings: Settings) -> None:
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
     registry = _registry(settings)
     runtime = registry.runtime
+    runtime.memory.on_shortage = Relief(runtime, registry.models).request
     service = Service(
         registry, settings, Tokens(Path(settings.tokens)) if settings.tokens else None
     )

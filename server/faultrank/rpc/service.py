@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 from google.protobuf.message import DecodeError, Message
 from google.protobuf.message_factory import GetMessageClass
 
+from faultrank.engine.memory import Claim
 from faultrank.live.registry import Registry
 from faultrank.model.errors import check_limit
+from faultrank.rpc import request_memory
 from faultrank.rpc.access import Caller, Tokens
 from faultrank.rpc.errors import to_error
 from faultrank.rpc.handlers.asking import QuestionCalls
@@ -20,6 +22,8 @@ from faultrank.rpc.settings import Settings
 from faultrank.rpc.wire.expressions import invalid
 from faultrank_client.v1 import error_pb2
 
+_INLINE_PROTOBUF_BYTES = 1 << 20
+"""Up to this size, a thread would cost more than the decoding."""
 Handler = Callable[[Any, Caller], Any]
 """A coroutine function, or for a stream of responses an async generator."""
 
@@ -72,6 +76,13 @@ def _bind(handlers: list[tuple[str, Handler]]) -> dict[str, Call]:
     return calls
 
 
+def from_protobuf(kind: type[Message], data: bytes) -> Message:
+    try:
+        return kind.FromString(data)
+    except DecodeError:
+        raise invalid(f"the request is not a valid {kind.__name__}", "request") from None
+
+
 class Service:
     def __init__(self, registry: Registry, settings: Settings, tokens: Tokens | None) -> None:
         self.registry = registry
@@ -88,14 +99,34 @@ class Service:
             "max_message_bytes", self.settings.max_message_bytes, size, "bytes in a request"
         )
 
-    def decode(self, call: Call, data: bytes) -> Message:
+    def new_claim(self) -> Claim:
+        """For `admit`. The edge releases it once the request has been answered."""
+        return Claim(self.registry.runtime.memory, "this request")
+
+    async def admit(
+        self,
+        call: Call,
+        data: bytes,
+        claim: Claim,
+        decode: Callable[[type[Message], bytes], Message] = from_protobuf,
+    ) -> Message:
+        """Decode a request, once the memory budget has room for serving it."""
         self.check_size(len(data))
-        try:
-            return call.request.FromString(data)
-        except DecodeError:
-            raise invalid(
-                f"the request is not a valid {call.request.__name__}", "request"
-            ) from None
+        if not request_memory.is_counted(call.request, len(data)):
+            return decode(call.request, data)
+        runtime = self.registry.runtime
+
+        def decoded() -> tuple[Message, int]:
+            request = decode(call.request, data)
+            return request, request_memory.to_serve(request, len(data))
+
+        await runtime.resize(claim, request_memory.to_decode(len(data)))
+        if decode is from_protobuf and len(data) <= _INLINE_PROTOBUF_BYTES:
+            request, size = decoded()
+        else:
+            request, size = await runtime.in_thread_to_the_end(decoded)
+        await runtime.resize(claim, size)
+        return request
 
     def failure(self, error: BaseException) -> error_pb2.Error:
         message = to_error(error)

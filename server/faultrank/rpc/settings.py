@@ -70,6 +70,9 @@ class Settings:
         "", "Access", "Origins, by commas, whose pages may call the HTTP port."
     )
 
+    max_memory_bytes: int = _setting(
+        0, "Limits", "Memory for the whole server; 0 takes three quarters of what it may have.", 0
+    )
     max_message_bytes: int = _limit(512 * _MIB, "Size of one request.")
     max_file_bytes: int = _limit(256 * _MIB, "Size of one uploaded file.")
     max_nesting: int = _limit(200, "Depth of elements, lists and mappings in a file.")
@@ -82,7 +85,7 @@ class Settings:
         _LIMITS.max_queued_writes, "Batches waiting for one model's log."
     )
     max_queued_queries: int = _limit(
-        _LIMITS.max_queued_queries, "Different queries waiting for one model."
+        _LIMITS.max_queued_queries, "Different queries waiting in one lane of a model."
     )
 
     diagram_nodes: int = _setting(

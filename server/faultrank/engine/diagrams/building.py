@@ -1,13 +1,12 @@
 """Building a diagram within a budget: several variable orders race under a growing node limit."""
 
-import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import chain
 
 import numpy as np
 
-from faultrank.engine.budget import Budget, Control
+from faultrank.engine.budget import BYTES_PER_NODE, Budget, Control
 from faultrank.engine.diagrams.bdd import BDD
 from faultrank.engine.diagrams.ordering import Order, candidate_orders
 from faultrank.engine.diagrams.program import FIRST_INPUT, TRUE, compile_program, step_count
@@ -15,6 +14,7 @@ from faultrank.engine.diagrams.sifting import sifted
 from faultrank.engine.kernels import construct
 from faultrank.engine.kernels.construct import STEP, USED
 from faultrank.engine.structure.circuit import Circuit
+from faultrank.model.errors import Refusal
 
 _FIRST_HEAT = 2**14
 _SECOND_HEAT = 2**18
@@ -45,32 +45,49 @@ def build(
     """
     if step_count(circuit) * _NODES_PER_STEP > max(budget.diagram_nodes, _FIRST_HEAT):
         return None
-    deadline = time.monotonic() + budget.build_seconds
+    deadline = control.clock() + budget.build_seconds
     report = _reporter(circuit, control)
 
     def checkpoint(nodes: int) -> None:
         report(nodes)
-        if time.monotonic() > deadline:
+        if control.clock() > deadline:
             raise _OutOfTime
 
     limit = budget.diagram_nodes
-    try:
-        if proven and (diagram := _Attempt(circuit, proven, checkpoint).run(limit)):
-            diagram.is_sifted = True
-            return diagram
-        with ExitStack() as turn:
-            has_turn = False
-            for attempt, nodes in _race(circuit, hints, checkpoint, limit):
-                if nodes > _SEMIFINAL and not has_turn:
-                    asked = time.monotonic()
-                    has_turn = True
-                    turn.enter_context(control.large_build())
-                    deadline += time.monotonic() - asked
-                if diagram := attempt.run(min(nodes, limit)):
-                    return diagram
-    except _OutOfTime:
-        pass
+    heats = _race(circuit, hints, checkpoint, limit)
+    favourite = _Attempt(circuit, proven, checkpoint) if proven else None
+    if favourite:
+        heats = chain([(favourite, n) for n in (_SECOND_HEAT, _SEMIFINAL, limit)], heats)
+    with suppress(_OutOfTime), ExitStack() as turn:
+        has_turn = False
+        for attempt, wanted in heats:
+            nodes = min(wanted, limit)
+            if nodes > _SEMIFINAL and not has_turn:
+                turn.enter_context(control.large_build())
+                has_turn = True
+            with _room_for(nodes, control) as granted:
+                diagram = attempt.run(granted)
+            if granted < nodes:
+                limit = granted
+            if diagram:
+                diagram.is_sifted |= attempt is favourite
+                return diagram
     return None
+
+
+@contextmanager
+def _room_for(nodes: int, control: Control) -> Iterator[int]:
+    """Claim memory for a build. Gives the nodes that it may use, which for a large one may be fewer."""
+    with ExitStack() as claim:
+        while True:
+            try:
+                claim.enter_context(control.memory(nodes * BYTES_PER_NODE))
+                break
+            except Refusal:
+                if nodes <= _SEMIFINAL:
+                    raise
+                nodes //= 2
+        yield nodes
 
 
 def build_quickly(

@@ -5,9 +5,11 @@ from collections.abc import AsyncIterator
 from contextlib import aclosing
 from typing import Any
 
+from faultrank.engine.memory import Claim
 from faultrank.formats.document import Reading, ReadOptions, Source
 from faultrank.formats.models import read_model, write_model
 from faultrank.live.journal import Write
+from faultrank.live.live_model import BYTES_PER_EVENT_IN_USE
 from faultrank.live.registry import Registry
 from faultrank.live.worker import Revision
 from faultrank.model.errors import Reason, Refusal, check_limit, quoted
@@ -21,6 +23,9 @@ from faultrank_client.v1 import service_pb2 as pb
 
 _PAGE = 100
 _LARGEST_PAGE = 1000
+_HISTORY_PAGE_BYTES = 8 << 20
+_ENTRIES_PER_READ = 25
+_BYTES_PER_HISTORY_BYTE = 16
 _LONGEST_REQUEST_ID = 128
 _FORMATS = {pb.MODEL_FORMAT_YAML: "yaml", pb.MODEL_FORMAT_JSON: "json", pb.MODEL_FORMAT_XML: "xml"}
 _BINS: dict[int, Any] = {
@@ -109,7 +114,7 @@ class ModelCalls:
         self._registry.check_ready()
         write.request_id = request_id(request.request_id)
         write.author = caller.author
-        model, warnings = await self._runtime.in_thread(self._read, request.source)
+        model, warnings = await self._runtime.in_thread_to_the_end(self._read, request.source)
         write.replacement = model
         incarnation, number, time = await self._registry.put(request.model, write, **may)
         info = _info(request.model, incarnation, Revision(number, model, time))
@@ -145,9 +150,12 @@ class ModelCalls:
             definition = wire_model.model_message(revision.model)
             return pb.GetModelResponse(info=info, definition=definition)
 
-        if optional(request, "revision") in (None, live.head.number):
-            return await self._runtime.in_thread(response, live.head)
-        return await live.at(request.revision, response)
+        head = live.head
+        if optional(request, "revision") not in (None, head.number):
+            return await live.at(request.revision, response)
+        with Claim(self._runtime.memory, "this export") as claim:
+            await self._runtime.resize(claim, head.model.size * BYTES_PER_EVENT_IN_USE)
+            return await self._runtime.in_thread_to_the_end(response, head)
 
     async def list_models(
         self, request: pb.ListModelsRequest, caller: Caller
@@ -194,15 +202,37 @@ class ModelCalls:
         if token and not (token.isdecimal() and len(token) < 19):
             raise invalid("the page token is not one that this server gave", "page_token")
         before = min(int(token or 2**62), live.head.number + 1)
-        store = self._runtime.store
-        entries = await store.history(
-            live.name, before, min(request.page_size or _PAGE, _LARGEST_PAGE)
-        )
-        more = entries and await store.history(live.name, entries[-1].revision, 1)
-        return pb.ListHistoryResponse(
-            entries=await self._runtime.in_thread(lambda: [*map(_history_entry, entries)]),
-            next_page_token=str(entries[-1].revision) if more else "",
-        )
+        count = min(request.page_size or _PAGE, _LARGEST_PAGE)
+        entries = await self._history_page(live.name, before, count)
+        more = entries and await self._runtime.store.history(live.name, entries[-1].revision, 1)
+
+        def response() -> pb.ListHistoryResponse:
+            return pb.ListHistoryResponse(
+                entries=map(_history_entry, entries),
+                next_page_token=str(entries[-1].revision) if more else "",
+            )
+
+        size = sum(len(entry.payload) for entry in entries if not entry.whole_model)
+        with Claim(self._runtime.memory, "this page of history") as claim:
+            await self._runtime.resize(claim, size * _BYTES_PER_HISTORY_BYTE)
+            return await self._runtime.in_thread_to_the_end(response)
+
+    async def _history_page(self, model: str, before: int, count: int) -> list[Entry]:
+        """Up to `count` entries, newest first, and fewer if they are large."""
+        entries: list[Entry] = []
+        size = 0
+        while len(entries) < count:
+            wanted = min(count - len(entries), _ENTRIES_PER_READ)
+            found = await self._runtime.store.history(model, before, wanted)
+            for entry in found:
+                entries.append(entry)
+                before = entry.revision
+                size += len(entry.payload)
+                if size > _HISTORY_PAGE_BYTES:
+                    return entries
+            if len(found) < wanted:
+                break
+        return entries
 
     async def backup(self, _: pb.BackupRequest, caller: Caller) -> AsyncIterator[pb.BackupResponse]:
         caller.check("")

@@ -1,24 +1,21 @@
 """The service's calls on the HTTP port, for browsers and other clients without gRPC."""
 
 import asyncio
-from collections.abc import Callable
 from contextlib import aclosing
-from functools import partial
-from typing import TypeVar
 
 from google.protobuf import json_format
 from google.protobuf.message import Message
 from grpc import StatusCode
 
+from faultrank.engine.memory import Claim
 from faultrank.model.errors import Reason
 from faultrank.rpc.access import Caller
 from faultrank.rpc.http.exchange import ClientLeft, Exchange
 from faultrank.rpc.http.protocols import ENVELOPE, ConnectUnary, Protocol, protocols
-from faultrank.rpc.service import Call, Service, encode
+from faultrank.rpc.service import Call, Service, encode, from_protobuf
 from faultrank.rpc.wire.expressions import invalid
 from faultrank_client.v1.error_pb2 import Error
 
-Result = TypeVar("Result")
 _INLINE_JSON_BYTES = 8192
 """JSON is converted in Python, so a larger message would hold up every other call."""
 
@@ -58,12 +55,6 @@ def _to_json(kind: type[Message], data: bytes) -> bytes:
     ).encode()
 
 
-async def _converted(convert: Callable[[bytes], Result], data: bytes) -> Result:
-    if len(data) <= _INLINE_JSON_BYTES:
-        return convert(data)
-    return await asyncio.to_thread(convert, data)
-
-
 def _unimplemented(message: str, item: str) -> Error:
     code = StatusCode.UNIMPLEMENTED.value[0]
     return Error(code=code, reason=Reason.UNSUPPORTED.name, message=message, item=item)
@@ -80,14 +71,15 @@ class _WebCall:
 
     async def run(self) -> None:
         try:
-            error = await self._outcome()
+            with self._service.new_claim() as claim:
+                error = await self._outcome(claim)
         except ClientLeft:
             return
         except Exception as failure:
             error = self._service.failure(failure)
         await self._protocol.finish(error)
 
-    async def _outcome(self) -> Error | None:
+    async def _outcome(self, claim: Claim) -> Error | None:
         caller = identify(self._service, self._exchange)
         if self._call.streams_requests:
             return _unimplemented("streams of requests need gRPC: call ApplyChanges", "method")
@@ -95,7 +87,7 @@ class _WebCall:
         if self._exchange.headers.get(header, "identity") != "identity":
             return _unimplemented("compressed requests are not supported", header)
         timeout = self._protocol.timeout()
-        request = await self._request()
+        request = await self._request(claim)
 
         answering = asyncio.create_task(self._answer(request, caller))
         leaving = asyncio.create_task(self._exchange.until_client_leaves())
@@ -114,7 +106,7 @@ class _WebCall:
             raise ClientLeft
         return Error(code=StatusCode.DEADLINE_EXCEEDED.value[0], message="the deadline has passed")
 
-    async def _request(self) -> Message:
+    async def _request(self, claim: Claim) -> Message:
         overhead = 0 if isinstance(self._protocol, ConnectUnary) else ENVELOPE.size
         self._service.check_size(int(self._exchange.headers.get("content-length", 0)) - overhead)
         body = bytearray()
@@ -122,9 +114,8 @@ class _WebCall:
             body += chunk
             self._service.check_size(len(body) - overhead)
         data = self._protocol.request_in(bytes(body))
-        if self._protocol.is_json:
-            return await _converted(partial(_from_json, self._call.request), data)
-        return self._service.decode(self._call, data)
+        decode = _from_json if self._protocol.is_json else from_protobuf
+        return await self._service.admit(self._call, data, claim, decode)
 
     async def _answer(self, request: Message, caller: Caller) -> None:
         if not self._call.streams_responses:
@@ -136,6 +127,8 @@ class _WebCall:
 
     async def _send(self, response: Message | bytes) -> None:
         data = encode(response)
-        if self._protocol.is_json:
-            data = await _converted(partial(_to_json, self._call.response), data)
+        if self._protocol.is_json and len(data) <= _INLINE_JSON_BYTES:
+            data = _to_json(self._call.response, data)
+        elif self._protocol.is_json:
+            data = await asyncio.to_thread(_to_json, self._call.response, data)
         await self._protocol.send(data)
