@@ -1,8 +1,8 @@
 """Prometheus metrics. Series with a model or component label are capped in number."""
 
 import asyncio
+import logging
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from types import SimpleNamespace
 from typing import Any
 
@@ -19,6 +19,7 @@ from faultrank.rpc.handlers.asking import view_of
 from faultrank.rpc.settings import Settings
 from faultrank_client.v1 import ranking_pb2
 
+_log = logging.getLogger(__name__)
 _COUNTERS = {
     "batches": ("batches", "Batches and replacements made durable."),
     "changes": ("changes", "Changes in those batches."),
@@ -72,13 +73,17 @@ class Metrics:
 
     async def _ranking(self, live: LiveModel) -> ranking_pb2.Ranking | None:
         """Current or absent: a figure that is not ready in time is never filled in from the past."""
-        with suppress(TimeoutError, Refusal):
+        try:
             async with asyncio.timeout(_WAIT_SECONDS):
                 await live.journal.confirm()
                 query = Query("criticality", self._settings.metric_components)
                 answer = await view_of(live, "GetRanking", query).current(_GRACE_SECONDS)
                 return answer.result.message(live.name, answer)  # type: ignore[no-any-return]
-        return None
+        except (TimeoutError, Refusal):
+            return None
+        except Exception:  # One model's fault must not cost the others their series.
+            _log.exception("no ranking for the metrics", extra={"model": live.name})
+            return None
 
     def _totals(self, left_out: int) -> Iterator[Metric]:
         registry = self._registry
