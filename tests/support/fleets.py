@@ -2,6 +2,7 @@
 
 import json
 import random
+from itertools import pairwise
 from typing import NamedTuple
 
 from tests.support.models import read
@@ -164,3 +165,25 @@ def with_large_service(document, replicas=100, needs=60):
         "components": document["components"] | pods,
         "gates": document["gates"] | gates,
     }
+
+
+def with_causes(document):
+    """The same cluster with no gates for hosts: a zone fails its racks or nodes, and a node its pods."""
+    gates = document["gates"]
+    victims = {}
+    for name, gate in gates.items():
+        if name.startswith("host"):
+            for victim, cause in pairwise(gate["or"]):
+                victims.setdefault(cause, {})[victim] = None
+        elif ".replica" in name:
+            pod, host = gate["or"]
+            victims.setdefault(gates[host]["or"][0], {})[pod] = None
+    components = dict(document["components"])
+    for cause, names in victims.items():
+        entry = components[cause]
+        components[cause] = (entry if isinstance(entry, dict) else {"probability": entry}) | {
+            "fails": list(names)
+        }
+    pods = {name: {"or": gate["or"][:1]} for name, gate in gates.items() if ".replica" in name}
+    kept = {name: gate for name, gate in gates.items() if not name.startswith("host")}
+    return document | {"components": components, "gates": kept | pods}
