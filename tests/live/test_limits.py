@@ -103,7 +103,7 @@ def test_a_chain_of_50000_gates_through_the_server(client, name):
 
 
 def test_an_edit_that_blows_the_budget_is_sampled_now_and_on_replay(start_server):
-    server = start_server("--diagram-nodes", 100, "--samples", 5000)
+    server = start_server("--diagram-nodes", 100, "--samples", 5000, "--bracket-width", 0)
     with Client(server.address) as client:
         cuts = tangle().gates["tangle"].inputs
         client.load("m", wire_model.model_message(tangle()))
@@ -122,7 +122,8 @@ def test_an_edit_that_blows_the_budget_is_sampled_now_and_on_replay(start_server
 
 
 def test_a_heavy_build_holds_up_no_other_model_and_ends_with_its_model(start_server):
-    server, outcome = start_server("--build-seconds", 3600, "--metric-models", 0), []
+    server = start_server("--build-seconds", 3600, "--metric-models", 0, "--bracket-width", 0)
+    outcome = []
 
     def wait_for_heavy():
         with pytest.raises(NotFound):
