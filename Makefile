@@ -3,7 +3,7 @@ BIN := .venv/bin
 CORPUS ?= $(FAULTRANK_CORPUS)
 KERNELS := $(shell find server/faultrank/engine/kernels -name "*.py")
 
-.PHONY: install demo cluster test lint generate dashboard check-dashboard bench crash-test soak
+.PHONY: install demo cluster test lint generate dashboard check-dashboard bench crash-test mixed-run soak
 
 install: .venv/.installed .venv/.compiled
 
@@ -58,6 +58,9 @@ bench: install
 
 crash-test: install
 	$(BIN)/python -m tests.guarantees.crash_run --kills 100 $(ARGS)
+
+mixed-run: install
+	$(BIN)/python -m tests.live.mixed_run $(ARGS)
 
 soak: install
 	$(BIN)/python -m benchmarks.soak $(ARGS)
