@@ -26,7 +26,9 @@ from faultrank_client.v1 import service_pb2 as pb
 from tests.support.running import SHOP, metrics
 
 _SERVICE = "/faultrank.v1.FaultRankService/"
-_SUBSCRIBERS, _BATCHES, _ROUNDS = 1_000, 10_000, 5
+_SUBSCRIBERS = 1_000
+_BATCHES = 10_000
+_ROUNDS = 5
 
 
 def requests(model: str, names: Sequence[str], size: int, count: int) -> list[bytes]:
@@ -140,23 +142,27 @@ def _latency(server: ServerProcess, bare: str, folder: Path, names: list[str]) -
         )
 
 
+def _cpu_seconds(process: int) -> float:
+    fields = Path(f"/proc/{process}/stat").read_text().rpartition(")")[2].split()
+    user, system = fields[11:13]
+    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+
+
 def _ingest(server: ServerProcess, bare: str, names: list[str]) -> None:
-    rates = [
-        (
-            asyncio.run(
-                message_rate(
-                    server.address,
-                    _SERVICE + "StreamChanges",
-                    requests("plant", names, 100, _BATCHES),
-                )
-            ),
-            asyncio.run(message_rate(bare, "/bare/Echo", [b""] * _BATCHES)),
-        )
-        for _ in range(_ROUNDS)
-    ]
-    ours, echo = map(statistics.median, zip(*rates, strict=True))
+    our_rates = []
+    echo_rates = []
+    cpu_before = _cpu_seconds(server.process.pid)
+    for _ in range(_ROUNDS):
+        batches = requests("plant", names, 100, _BATCHES)
+        ingest = message_rate(server.address, _SERVICE + "StreamChanges", batches)
+        our_rates.append(asyncio.run(ingest))
+        echo_rates.append(asyncio.run(message_rate(bare, "/bare/Echo", [b""] * _BATCHES)))
+    cpu = (_cpu_seconds(server.process.pid) - cpu_before) / (_ROUNDS * _BATCHES)
+    ours = statistics.median(our_rates)
+    echo = statistics.median(echo_rates)
     figure = f"{ours / echo:.2f} of it ({ours:,.0f} batches a second, against {echo:,.0f} messages)"
     verdict("batches of 100 at half the rate of an empty echo", figure, ours >= echo / 2)
+    print(f"       a batch takes the server {duration(cpu)} of processor time")
 
 
 def _broadcast(server: ServerProcess, bare: str, names: list[str]) -> None:

@@ -1,80 +1,45 @@
-"""A model's write path: validate, log, and only then let the new revision be seen."""
+"""A model's write path: validate, log, and only then let the new revision be seen.
+
+Writes wait in a queue, and one task drains it. That task takes all that are waiting as a group,
+validates them in order, and appends the accepted ones to the log in one call, so that they share
+one sync of the disk. Only when that call has returned does it move `head`, tell the readers and
+answer the writers. So nobody ever sees a revision that a crash could take back.
+
+A write that fails validation fails alone. If the append fails, the whole group does, and `head`
+stays where it was. The client then sends those writes again under the same request ids. A receipt
+is the revision that a request id made, and it answers a write that was in fact logged before. The
+later writes of the same stream are failed as well, so that none overtakes the retry.
+
+Plain probabilities and states are validated on the event loop, a slice at a time, since a thread
+would cost more than they do. Everything else, and every refusal, is worked out on a thread.
+
+All of a journal's state belongs to the event loop. `head` and `receipts` change only under `turn`,
+which is why the thread that validates a group may read them.
+"""
 
 import asyncio
 import logging
-import time
 from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
 
 from faultrank.live.limits import batch_size
 from faultrank.live.runtime import Runtime
+from faultrank.live.snapshots import SnapshotSchedule
 from faultrank.live.worker import Revision
-from faultrank.model import changes as ch
-from faultrank.model.editing import apply, build
+from faultrank.live.writes import Group, Outcome, Write, is_interruption
 from faultrank.model.errors import Reason, Refusal, check_limit, quoted, refusal
-from faultrank.model.model import Delta, Model
-from faultrank.store.encoding import DamagedRecord, Entry, Stored, decode_changes, encode_changes
+from faultrank.model.model import Delta
+from faultrank.store.encoding import Stored, encode_changes
 from faultrank.store.interface import Conflict
 
 _log = logging.getLogger(__name__)
-_GROUP = 256
-_LIGHT = 2_000
-"""Up to this many probabilities are applied on the event loop: a thread would cost more."""
-_PLAIN = (ch.SetProbabilities, ch.SetState)
-
-
-@dataclass(slots=True)
-class Write:
-    """A batch of changes, or a whole model to put in place."""
-
-    changes: Sequence[ch.Change] = ()
-    replacement: Model | None = None
-    request_id: str = ""
-    author: str = ""
-    expected_revision: int | None = None
-    expected_incarnation: str = ""
-
-    def entry(self, revision: int, now: float) -> Entry:
-        whole = self.replacement
-        payload = encode_changes(whole.definitions() if whole else self.changes)
-        return Entry(revision, now, self.author, self.request_id, whole is not None, payload)
-
-
-@dataclass(slots=True)
-class Group:
-    """Writes that go to the log together."""
-
-    head: Revision
-    delta: Delta | None = field(default_factory=Delta)
-    entries: list[Entry] = field(default_factory=list)
-    receipts: dict[str, int] = field(default_factory=dict)
-    outcomes: list[int | Refusal] = field(default_factory=list)
-    changes: int = 0
-
-
-def replay(stored: Stored) -> Revision:
-    model = build(decode_changes(stored.base))
-    for entry in stored.later:
-        model = apply(model, decode_changes(entry.payload), entry.time)[0]
-    return Revision(stored.revision, model, stored.time)
-
-
-def rebuild(name: str, stored: Stored) -> Revision:
-    try:
-        return replay(stored)
-    except (Refusal, DamagedRecord) as error:
-        message = f"the store is damaged: model {quoted(name)} cannot be rebuilt ({error})"
-        raise refusal(Reason.STORE_UNUSABLE, message, name) from None
+_LARGEST_GROUP = 256
+_CHANGES_PER_SLICE = 4_000
+"""The event loop validates this many plain changes, and then lets other work run."""
 
 
 def not_found(name: str) -> Refusal:
     return refusal(Reason.MODEL_NOT_FOUND, f"there is no model {quoted(name)}", name)
-
-
-def mismatch(name: str, what: str, actual: object, expected: object) -> Refusal:
-    message = f"model {quoted(name)} is at {what} {actual}, not {expected}"
-    return refusal(Reason.REVISION_MISMATCH, message, name)
 
 
 class Journal:
@@ -86,18 +51,20 @@ class Journal:
         head: Revision,
         publish: Callable[[Revision, Delta | None], None],
     ) -> None:
-        self._runtime, self._name, self._publish = runtime, name, publish
-        self.incarnation, self.head = stored.incarnation, head
+        self._runtime = runtime
+        self._name = name
+        self._publish = publish
+        self.incarnation = stored.incarnation
+        self.head = head
         self.receipts: dict[str, int] = {}
         self.turn = asyncio.Lock()
         """Held while the log is being extended."""
         self.ended: Refusal | None = None
+        self.schedule = SnapshotSchedule(runtime.snapshot_every, len(stored.base))
         self._receipt_order: deque[str] = deque()
         self._queue: deque[tuple[Write, asyncio.Future[int]]] = deque()
-        self._draining = self._snapshotting = False
-        self._base_size, self._logged = len(stored.base), 0
-        self._since_snapshot = 0
-        self._count(stored.later)
+        self._draining = False
+        self._snapshotting: asyncio.Task[None] | None = None
 
     def remember(self, receipts: dict[str, int]) -> None:
         self.receipts.update(receipts)
@@ -133,108 +100,92 @@ class Journal:
         try:
             while self._queue:
                 async with self.turn:
-                    taken = [self._queue.popleft() for _ in range(min(_GROUP, len(self._queue)))]
+                    count = min(_LARGEST_GROUP, len(self._queue))
+                    taken = [self._queue.popleft() for _ in range(count)]
                     outcomes = await self._commit([write for write, _ in taken])
-                for (_, future), outcome in zip(taken, outcomes, strict=True):
-                    if not future.cancelled():
-                        failed = isinstance(outcome, Exception)
-                        future.set_exception(outcome) if failed else future.set_result(outcome)  # type: ignore[arg-type]
+                for (write, future), outcome in zip(taken, outcomes, strict=True):
+                    _answer(write, future, outcome)
         finally:
             self._draining = False
 
-    async def _commit(self, writes: list[Write]) -> Sequence[int | Exception]:
+    async def _commit(self, writes: list[Write]) -> Sequence[Outcome]:
         try:
             if self.ended:
                 raise self.ended
             group = await self._log_group(writes)
-        except Conflict:
-            message = f"the log of {quoted(self._name)} has moved on; restart the server"
-            return [refusal(Reason.STORAGE_FAILED, message, self._name)] * len(writes)
         except Exception as error:
             # Refusals too may rest on earlier writes of this group; only old receipts still hold.
-            return [self.receipts.get(write.request_id, error) for write in writes]
+            failure = self._failure(error)
+            return [self.receipts.get(write.request_id, failure) for write in writes]
         if group.entries:
-            self._runtime.counts.update(batches=len(group.entries), changes=group.changes)
+            self._runtime.counts["batches"] += len(group.entries)
+            self._runtime.counts["changes"] += group.changes
             self.head = group.head
             self.remember(group.receipts)
-            self._publish(group.head, group.delta)
-            self._count(group.entries)
-            self._consider_snapshot()
+            self._publish(self.head, group.backlog.take())
+            self.schedule.count(group.entries, group.replay_work)
+            self.snapshot_if_due()
         return group.outcomes
 
+    def _failure(self, error: Exception) -> Refusal:
+        """What the writers are told when their group could not be logged."""
+        if isinstance(error, Refusal):
+            return error
+        if isinstance(error, Conflict):
+            message = f"the log of {quoted(self._name)} has moved on; restart the server"
+        else:
+            _log.error("write failed", exc_info=error, extra={"model": self._name})
+            message = "the store failed; retry with the same request id"
+        return refusal(Reason.STORAGE_FAILED, message, self._name)
+
     async def _log_group(self, writes: list[Write]) -> Group:
-        group = await self._prepare(writes)
+        group = await self._validate(deque(writes))
         if group.entries:
             await self._runtime.store.append(self._name, self.incarnation, group.entries)
         return group
 
-    async def _prepare(self, writes: list[Write]) -> Group:
-        changes = [change for write in writes for change in write.changes]
-        plain = not self.head.model.records and all(
-            isinstance(change, _PLAIN) for change in changes
-        )
-        if plain and batch_size(changes) <= _LIGHT and not any(w.replacement for w in writes):
-            return self._validate(writes)
-        return await self._runtime.in_thread(self._validate, writes)
-
-    def _validate(self, writes: list[Write]) -> Group:
-        group = Group(self.head)
-        for write in writes:
-            try:
-                group.outcomes.append(self._extend(group, write))
-            except Refusal as refused:
-                group.outcomes.append(refused.with_traceback(None))
+    async def _validate(self, writes: deque[Write]) -> Group:
+        group = Group(self._name, self.incarnation, self.head, self.receipts, self._runtime.limits)
+        while group.add_plain(writes, _CHANGES_PER_SLICE) and writes:
+            await asyncio.sleep(0)
+        if writes:
+            await self._runtime.in_thread(group.add_all, writes)
         return group
 
-    def _extend(self, group: Group, write: Write) -> int:
-        if first := self.receipts.get(write.request_id) or group.receipts.get(write.request_id):
-            return first
-        if write.expected_incarnation not in ("", self.incarnation):
-            raise mismatch(
-                self._name, "incarnation", self.incarnation, quoted(write.expected_incarnation)
-            )
-        if write.expected_revision not in (None, group.head.number):
-            raise mismatch(self._name, "revision", group.head.number, write.expected_revision)
-        delta, now = None, max(time.time(), group.head.time)
-        if (model := write.replacement) is None:
-            model, delta = apply(group.head.model, write.changes, now)
-        if delta is None or model.components is not group.head.model.components:
-            self._runtime.limits.check_model(model)
-        group.head = Revision(group.head.number + 1, model, now)
-        group.entries.append(write.entry(group.head.number, group.head.time))
-        group.changes += batch_size(write.changes)
-        if delta is None or group.delta is None:
-            group.delta = None
-        else:
-            group.delta.absorb(delta)
-        if write.request_id:
-            group.receipts[write.request_id] = group.head.number
-        return group.head.number
+    def snapshot_if_due(self) -> None:
+        if not self._snapshotting and self.schedule.is_due(self.head.model):
+            self._start_snapshot()
 
-    def _count(self, entries: Sequence[Entry]) -> None:
-        for entry in entries:
-            self._since_snapshot += 1
-            self._logged += len(entry.payload) + 100
-            if entry.whole_model:
-                self._base_size = len(entry.payload)
+    async def snapshot_for_shutdown(self) -> None:
+        """Spare the next start its replay."""
+        while self._snapshotting:
+            await self._snapshotting
+        if self.schedule.is_due_at_shutdown(self.head.model):
+            await self._start_snapshot()
 
-    def _consider_snapshot(self) -> None:
-        # A snapshot costs the model's size, so the log must first have grown in proportion.
-        due = (
-            self._since_snapshot >= self._runtime.snapshot_every
-            and 4 * self._logged >= self._base_size
-        )
-        if (due or self._logged > 4 * self._base_size + (16 << 20)) and not self._snapshotting:
-            self._snapshotting, self._since_snapshot, self._logged = True, 0, 0
-            self._runtime.spawn(self._snapshot(self.head))
+    def _start_snapshot(self) -> "asyncio.Task[None]":
+        self.schedule.start_again()
+        self._snapshotting = self._runtime.spawn(self._snapshot(self.head))
+        return self._snapshotting
 
     async def _snapshot(self, head: Revision) -> None:
         try:
             payload = await self._runtime.in_thread(encode_changes, head.model.definitions())
             await self._runtime.store.snapshot(self._name, self.incarnation, head.number, payload)
-            self._base_size = len(payload)
+            self.schedule.snapshot_bytes = len(payload)
             self._runtime.counts["snapshots"] += 1
-        except Refusal as refused:  # The log still has everything.
-            _log.warning("snapshot failed", extra={"model": self._name, "cause": str(refused)})
+        except Exception as error:  # The log still has everything.
+            _log.warning("snapshot failed", extra={"model": self._name, "cause": str(error)})
         finally:
-            self._snapshotting = False
+            self._snapshotting = None
+
+
+def _answer(write: Write, future: "asyncio.Future[int]", outcome: Outcome) -> None:
+    if isinstance(outcome, Exception) and write.stream and is_interruption(outcome):
+        write.stream.interruption = outcome
+    if future.cancelled():
+        return
+    if isinstance(outcome, Exception):
+        future.set_exception(outcome)
+    else:
+        future.set_result(outcome)

@@ -11,8 +11,9 @@ from faultrank.analysis.analyzer import Analyzer
 from faultrank.engine.budget import Cancelled, Control
 from faultrank.engine.diagrams.cache import DiagramCache
 from faultrank.engine.diagrams.ordering import Order
-from faultrank.live.journal import Journal, replay
+from faultrank.live.journal import Journal
 from faultrank.live.lanes import Lane
+from faultrank.live.replay import replay
 from faultrank.live.runtime import Runtime
 from faultrank.live.view import View
 from faultrank.live.worker import Answer, Revision, Work, Worker
@@ -156,7 +157,7 @@ class LiveModel:
             size = len(stored.base) + max((len(entry.payload) for entry in stored.later), default=0)
             with self._control.memory(size * _BYTES_PER_STORED_BYTE):
                 self._control.checkpoint("Replaying the log")
-                return use(replay(stored))
+                return use(replay(self.name, stored).head)
 
         answer = await self.ask(Lane.PAST, work)
         return answer.result

@@ -1,4 +1,8 @@
-"""The models of one server: restoring, creating, finding and deleting them."""
+"""The models of one server: restoring, creating, finding and deleting them.
+
+All of its state belongs to the event loop. A name's lock is held while a model of that name is
+created, replaced or deleted; ordinary writes need only the turn of the model's journal.
+"""
 
 import asyncio
 import logging
@@ -8,10 +12,12 @@ from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager
 from weakref import WeakValueDictionary
 
-from faultrank.live.journal import Journal, Write, mismatch, not_found, rebuild
+from faultrank.live.journal import Journal, not_found
 from faultrank.live.live_model import LiveModel
+from faultrank.live.replay import replay
 from faultrank.live.runtime import Runtime
 from faultrank.live.worker import Revision
+from faultrank.live.writes import Write, mismatch
 from faultrank.model.errors import Reason, Refusal, check_limit, quoted, refusal
 from faultrank.model.model import Model
 from faultrank.model.rules import name_problem
@@ -28,6 +34,8 @@ class Registry:
             Reason.NOT_READY, "the server is restoring its models"
         )
         self._locks: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
+        self._unusable: dict[str, Refusal] = {}
+        """The stored models that could not be rebuilt. They can only be deleted."""
         self._arriving = 0
         self._new_journal: Callable[..., Journal] = Journal
         self.on_readiness: Callable[[bool], Awaitable[None]] = lambda _ready: asyncio.sleep(0)
@@ -36,18 +44,26 @@ class Registry:
     async def restore(self) -> None:
         """Bring back what the store holds. No diagram is built until there is a question."""
         for name in await self.runtime.store.names():
-            await self._load(name)
+            try:
+                await self._load(name)
+            except Refusal as refused:
+                if refused.reason is not Reason.STORE_UNUSABLE:
+                    raise
+                self._unusable[name] = refused
+                _log.error("model set aside", extra={"model": name, "cause": str(refused)})
         self.unavailable = None
 
     async def _load(self, name: str) -> LiveModel | None:
         store = self.runtime.store
         if (stored := await store.load(name)) is None:
             return None
-        head = await self.runtime.in_thread(rebuild, name, stored)
+        replayed = await self.runtime.in_thread(replay, name, stored)
         orders = await store.orders(name)
-        live = LiveModel(self.runtime, name, stored, head, orders, self._new_journal)
+        live = LiveModel(self.runtime, name, stored, replayed.head, orders, self._new_journal)
         live.journal.remember(await store.receipts(name))
         await self._hold(live)
+        live.journal.schedule.count(stored.later, replayed.work)
+        live.journal.snapshot_if_due()
         return live
 
     async def _hold(self, live: LiveModel) -> None:
@@ -79,9 +95,9 @@ class Registry:
     async def get(self, name: str) -> LiveModel:
         """To write to. In a cluster it may be behind, so a read takes `current`."""
         self.check_ready()
-        if name not in self.models:
+        if (live := await self._find(name)) is None:
             raise not_found(name)
-        return self.models[name]
+        return live
 
     async def current(self, name: str) -> LiveModel:
         """With every revision that has been acknowledged."""
@@ -89,6 +105,8 @@ class Registry:
 
     async def _find(self, name: str) -> LiveModel | None:
         """As `current`, for one who holds the name's lock."""
+        if name in self._unusable:
+            raise self._unusable[name].with_traceback(None)
         return self.models.get(name)
 
     async def names(self) -> list[str]:
@@ -132,7 +150,8 @@ class Registry:
         runtime = self.runtime
         runtime.limits.check_model(model)
         with self._room():
-            head, incarnation = Revision(1, model, time.time()), uuid.uuid4().hex
+            head = Revision(1, model, time.time())
+            incarnation = uuid.uuid4().hex
             entry = await runtime.in_thread(write.entry, 1, head.time)
             await runtime.store.create(name, incarnation, entry)
             stored = Stored(incarnation, 1, head.time, entry.payload, [])
@@ -149,7 +168,13 @@ class Registry:
     async def _delete(self, name: str, request: Write) -> None:
         store = self.runtime.store
         async with self._lock(name):
-            live = await self._find(name)
+            try:
+                live = await self._find(name)
+            except Refusal as refused:
+                if refused.reason is not Reason.STORE_UNUSABLE:
+                    raise
+                await self._delete_unusable(name, request)
+                return
             if request.request_id and await store.ended(name, request.request_id):
                 return
             self.check_ready()
@@ -162,10 +187,28 @@ class Registry:
                 self._drop(live, not_found(name))
             _log.info("model deleted", extra={"model": name, "author": request.author})
 
+    async def _delete_unusable(self, name: str, request: Write) -> None:
+        store = self.runtime.store
+        if request.request_id and await store.ended(name, request.request_id):
+            return
+        if (stored := await store.load(name)) is None:
+            raise not_found(name)
+        if request.expected_revision not in (None, stored.revision):
+            raise mismatch(name, "revision", stored.revision, request.expected_revision)
+        await store.delete(name, stored.incarnation, stored.revision, request.request_id)
+        self._unusable.pop(name, None)
+        _log.info("model deleted", extra={"model": name, "author": request.author})
+
     async def close(self) -> None:
-        """Refuse new work, finish the writes that were taken, and end the watches."""
+        """Refuse new work, finish the writes that were taken, and end the watches.
+
+        The last snapshots are left as tasks of the runtime, which gives them a limited time.
+        """
+        can_write = not self.unavailable
         self.unavailable = refusal(Reason.NOT_READY, "the server is shutting down")
         for live in list(self.models.values()):
             while live.journal.queued or live.journal.turn.locked():
                 await asyncio.sleep(0.005)
             live.end(self.unavailable)
+            if can_write:
+                self.runtime.spawn(live.journal.snapshot_for_shutdown())

@@ -1,25 +1,30 @@
-"""The write path of a model whose log other servers extend too."""
+"""The write path of a model whose log other servers extend too.
+
+No server owns a model. Each validates against its own head, and appends on the condition that the
+log still ends there. One that loses this race catches up with the log and validates again. Others'
+entries are replayed under the same `turn` as its own writes, so the two never interleave.
+"""
 
 import asyncio
 import logging
 import math
 import random
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
-from faultrank.live.journal import Group, Journal, Write, not_found, rebuild
+from faultrank.live.journal import Journal, not_found
+from faultrank.live.replay import advance, replay
 from faultrank.live.runtime import Runtime
 from faultrank.live.worker import Revision
-from faultrank.model.editing import apply, build
+from faultrank.live.writes import Group, Write
 from faultrank.model.errors import Reason, Refusal, quoted, refusal
 from faultrank.model.model import Delta
 from faultrank.store.coalesce import Coalesced
-from faultrank.store.encoding import DamagedRecord, Entry, Stored, decode_changes
+from faultrank.store.encoding import DamagedRecord, Stored
 from faultrank.store.interface import Conflict, Position, SharedStore
 
 _log = logging.getLogger(__name__)
 RACE_SECONDS = 10.0
-_REFUSING_SECONDS = 0.25
 
 
 def outrun(name: str) -> Refusal:
@@ -29,20 +34,6 @@ def outrun(name: str) -> Refusal:
 
 async def back_off() -> None:
     await asyncio.sleep(random.uniform(0, 0.003))
-
-
-def _advance(head: Revision, entries: Sequence[Entry]) -> tuple[Revision, Delta | None]:
-    total: Delta | None = Delta()
-    for entry in entries:
-        if entry.whole_model:
-            head = Revision(entry.revision, build(decode_changes(entry.payload)), entry.time)
-            total = None
-            continue
-        model, delta = apply(head.model, decode_changes(entry.payload), entry.time)
-        head = Revision(entry.revision, model, entry.time)
-        if total is not None:
-            total.absorb(delta)
-    return head, total
 
 
 class SharedJournal(Journal):
@@ -59,8 +50,7 @@ class SharedJournal(Journal):
         self._store = store
         self.give_up: Callable[[Refusal], None] = lambda _cause: None
         """Set by the holder of the model, and called when its log is gone or damaged."""
-        self._confirmed_at = self._failed_at = -math.inf
-        self._failure = ""
+        self._confirmed_at = -math.inf
         self._confirm = Coalesced(self._catch_up_with_quorum)
 
     async def confirm(self, within: float = 0.0) -> None:
@@ -105,7 +95,8 @@ class SharedJournal(Journal):
     def _damaged(self, cause: str) -> Refusal:
         message = f"the log of {quoted(self._name)} is damaged: {cause}"
         _log.error("log damaged", extra={"model": self._name, "cause": cause})
-        self.give_up(damage := refusal(Reason.STORE_UNUSABLE, message, self._name))
+        damage = refusal(Reason.STORE_UNUSABLE, message, self._name)
+        self.give_up(damage)
         return damage
 
     async def _catch_up(self, position: Position) -> None:
@@ -117,12 +108,13 @@ class SharedJournal(Journal):
             await self._reload()
             return
         try:
-            self.head, delta = await self._runtime.in_thread(_advance, self.head, entries)
+            replayed = await self._runtime.in_thread(advance, self.head, entries)
         except (Refusal, DamagedRecord) as error:
             raise self._damaged(f"this server cannot apply it ({error})") from None
+        self.head = replayed.head
         self.remember({entry.request_id: entry.revision for entry in entries if entry.request_id})
-        self._count(entries)
-        self._publish(self.head, delta)
+        self.schedule.count(entries, replayed.work)
+        self._publish(self.head, replayed.delta)
 
     async def _reload(self) -> None:
         """What this server missed has been compacted away."""
@@ -130,23 +122,14 @@ class SharedJournal(Journal):
         receipts = await self._store.receipts(self._name)
         await self._position(confirmed=True)  # So both were of this incarnation.
         assert stored is not None
-        self.head = await self._runtime.in_thread(rebuild, self._name, stored)
+        replayed = await self._runtime.in_thread(replay, self._name, stored)
+        self.head = replayed.head
         self.remember(receipts)
         self._publish(self.head, None)
 
     async def _log_group(self, writes: list[Write]) -> Group:
-        # The batches behind a failed one fail too, or they would overtake its retry.
-        if time.monotonic() - self._failed_at < _REFUSING_SECONDS:
-            raise refusal(Reason.STORAGE_FAILED, self._failure, "storage")
-        try:
-            return await self._race(writes)
-        except Refusal as refused:
-            if refused.reason is Reason.STORAGE_FAILED:
-                self._failure, self._failed_at = str(refused), time.monotonic()
-            raise
-
-    async def _race(self, writes: list[Write]) -> Group:
-        deadline, confirmed = time.monotonic() + RACE_SECONDS, False
+        deadline = time.monotonic() + RACE_SECONDS
+        confirmed = False
         while True:
             await self._catch_up(await self._position(confirmed=False))
             try:

@@ -13,10 +13,11 @@ from typing import TypeVar
 from weakref import WeakValueDictionary
 
 from faultrank.live.cluster.journal import RACE_SECONDS, SharedJournal, back_off, outrun
-from faultrank.live.journal import Write, not_found
+from faultrank.live.journal import not_found
 from faultrank.live.live_model import LiveModel
 from faultrank.live.registry import Registry
 from faultrank.live.runtime import Runtime
+from faultrank.live.writes import Write
 from faultrank.model.errors import Reason, Refusal, quoted, refusal
 from faultrank.model.rules import name_problem
 from faultrank.store.coalesce import Coalesced
@@ -25,7 +26,8 @@ from faultrank.store.interface import Conflict, SharedStore
 Result = TypeVar("Result")
 _log = logging.getLogger(__name__)
 _IDLE_SECONDS = 5.0
-_UPKEEP_SECONDS, _RETRY_SECONDS = 1.0, 0.1
+_UPKEEP_SECONDS = 1.0
+_RETRY_SECONDS = 0.1
 
 
 def _resident_bytes() -> int:
@@ -35,7 +37,8 @@ def _resident_bytes() -> int:
 class SharedRegistry(Registry):
     def __init__(self, runtime: Runtime, store: SharedStore, memory_bytes: int) -> None:
         super().__init__(runtime)
-        self._store, self._memory_bytes = store, memory_bytes
+        self._store = store
+        self._memory_bytes = memory_bytes
         self._new_journal = partial(SharedJournal, store)
         self._loads: WeakValueDictionary[str, Coalesced[LiveModel | None]] = WeakValueDictionary()
         self._used_at: dict[str, float] = {}
@@ -97,9 +100,10 @@ class SharedRegistry(Registry):
         return live
 
     async def current(self, name: str) -> LiveModel:
-        while not await self._is_current(live := await self.get(name)):
-            pass
-        return live
+        while True:
+            live = await self.get(name)
+            if await self._is_current(live):
+                return live
 
     async def _is_current(self, live: LiveModel) -> bool:
         """Bring it up to date; False if it was deleted or dropped."""
