@@ -19,6 +19,7 @@ which is why the thread that validates a group may read them.
 
 import asyncio
 import logging
+import time
 from collections import deque
 from collections.abc import Callable, Sequence
 
@@ -34,6 +35,8 @@ from faultrank.store.interface import Conflict
 
 _log = logging.getLogger(__name__)
 _LARGEST_GROUP = 256
+_GATHER_SECONDS = 0.01
+_GATHER_STEP_SECONDS = 0.002
 _CHANGES_PER_SLICE = 4_000
 """The event loop validates this many plain changes, and then lets other work run."""
 
@@ -105,8 +108,22 @@ class Journal:
                     outcomes = await self._commit([write for write, _ in taken])
                 for (write, future), outcome in zip(taken, outcomes, strict=True):
                     _answer(write, future, outcome)
+                last_write, _ = taken[-1]
+                if last_write.stream and any(w.stream is last_write.stream for w, _ in self._queue):
+                    await self._gather()
         finally:
             self._draining = False
+
+    async def _gather(self) -> None:
+        """Wait briefly while writes keep coming, since a commit costs more than a plain batch.
+
+        This is only for a stream that sends without waiting for its answers.
+        """
+        deadline = time.monotonic() + _GATHER_SECONDS
+        seen = 0
+        while seen < len(self._queue) < _LARGEST_GROUP // 2 and time.monotonic() < deadline:
+            seen = len(self._queue)
+            await asyncio.sleep(_GATHER_STEP_SECONDS)
 
     async def _commit(self, writes: list[Write]) -> Sequence[Outcome]:
         try:
