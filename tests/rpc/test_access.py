@@ -6,8 +6,8 @@ import grpc
 import pytest
 
 from faultrank.cli.server_process import ServerProcess
-from faultrank.rpc.access import issue_token
 from faultrank.rpc.service import DESCRIPTOR
+from faultrank.rpc.token_file import issue_token
 from faultrank_client import AccessDenied, Client, Tls, Unavailable
 from tests.support.running import SMALL, eventually, faultrank, http, metrics, needs
 

@@ -1,30 +1,16 @@
 """Who is calling, and what they may do. Every port goes through this."""
 
-import hashlib
 import ipaddress
-import json
 import logging
-import os
-import secrets
 import time
 from pathlib import Path
 from typing import NamedTuple
 
-import msgspec
-
 from faultrank.model.errors import Reason, Refusal, quoted, refusal
+from faultrank.rpc.token_file import Grant, digest, read_grants
 
 _log = logging.getLogger(__name__)
 _RELOAD_SECONDS = 1.0
-
-
-class Grant(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
-    """Prefixes of the model names that a token may read, and write. Writing includes reading."""
-
-    name: str
-    sha256: str = ""
-    read: tuple[str, ...] = ()
-    write: tuple[str, ...] = ()
 
 
 _EVERYTHING = Grant("", write=("",))
@@ -48,59 +34,32 @@ class Caller(NamedTuple):
             raise refusal(Reason.PERMISSION_DENIED, message, model)
 
 
-def _digest(token: str) -> str:
-    # Tokens are 256 random bits, so a fast hash is enough.
-    return hashlib.sha256(token.encode(errors="replace")).hexdigest()
-
-
-def _read_grants(path: Path) -> list[Grant]:
-    try:
-        return msgspec.json.decode(
-            path.read_bytes().removeprefix(b"\xef\xbb\xbf"), type=list[Grant]
-        )
-    except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", error)
-        raise refusal(
-            Reason.INVALID_FILE, f"tokens cannot be read: {cause}", file=str(path)
-        ) from None
-
-
-def issue_token(path: Path, name: str, read: list[str], write: list[str]) -> str:
-    """Add a token to the file, in place of any of that name, and return it. Only its hash is kept."""
-    token = f"frk_{secrets.token_urlsafe(32)}"
-    _rewrite(path, name, [Grant(name, _digest(token), tuple(read), tuple(write))])
-    return token
-
-
-def revoke_token(path: Path, name: str) -> None:
-    if all(grant.name != name for grant in _read_grants(path)):
-        raise refusal(Reason.UNKNOWN_NAME, f"there is no token {quoted(name)}", name, str(path))
-    _rewrite(path, name, [])
-
-
-def _rewrite(path: Path, name: str, added: list[Grant]) -> None:
-    kept = [grant for grant in (_read_grants(path) if path.exists() else []) if grant.name != name]
-    draft = path.with_name(f"{path.name}.new")
-    with open(draft, "w", opener=lambda file, flags: os.open(file, flags, 0o600)) as file:
-        json.dump(msgspec.to_builtins(kept + added), file, indent=2)
-    draft.replace(path)
-
-
 class Tokens:
-    """The token file. It is read again when in use, so that changes need no restart."""
+    """The token file. It is read again when in use, so that changes need no restart.
+
+    While the file cannot be read no token is valid, since any of them may have been revoked.
+    """
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._grants = {grant.sha256: grant for grant in _read_grants(path)}
+        self._grants = self._read()
         self._read_at = time.monotonic()
+        self._fault = ""
+
+    def _read(self) -> dict[str, Grant]:
+        return {grant.sha256: grant for grant in read_grants(self._path)}
 
     def _current(self) -> dict[str, Grant]:
         if time.monotonic() - self._read_at > _RELOAD_SECONDS:
             self._read_at = time.monotonic()
             try:
-                self._grants = {grant.sha256: grant for grant in _read_grants(self._path)}
+                self._grants = self._read()
+                self._fault = ""
             except Refusal as refused:
-                _log.error("keeping the tokens last read", extra={"cause": str(refused)})
+                self._grants = {}
+                if str(refused) != self._fault:
+                    _log.error("refusing every token", extra={"cause": str(refused)})
+                self._fault = str(refused)
         return self._grants
 
     def still_holds(self, grant: Grant) -> bool:
@@ -108,7 +67,7 @@ class Tokens:
 
     def caller(self, authorization: str) -> Caller:
         scheme, _, token = authorization.partition(" ")
-        grant = self._current().get(_digest(token.strip())) if scheme.lower() == "bearer" else None
+        grant = self._current().get(digest(token.strip())) if scheme.lower() == "bearer" else None
         if grant is None:
             message = (
                 "the bearer token is not known" if authorization else "a bearer token is required"

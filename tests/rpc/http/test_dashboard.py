@@ -5,7 +5,7 @@ import re
 import signal
 import struct
 
-from faultrank.rpc.access import issue_token
+from faultrank.rpc.token_file import issue_token
 from faultrank_client import Client, changes
 from faultrank_client.v1 import service_pb2 as pb
 from tests.support.running import SHOP, SMALL, stub

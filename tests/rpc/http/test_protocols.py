@@ -15,8 +15,8 @@ import pytest
 from google.rpc import error_details_pb2, status_pb2
 
 from faultrank.cli.server_process import ServerProcess
-from faultrank.rpc.access import issue_token
 from faultrank.rpc.service import DESCRIPTOR
+from faultrank.rpc.token_file import issue_token
 from faultrank_client import Client
 from faultrank_client.v1 import service_pb2 as pb
 from tests.support.running import SMALL, eventually, http, metrics, needs, stub

@@ -90,7 +90,7 @@ def token(
     revoke: Annotated[bool, Option("--revoke", help="Withdraw the token of this name.")] = False,
 ) -> None:
     """Make a bearer token and print it, once; the file keeps only its hash."""
-    from faultrank.rpc.access import issue_token, revoke_token
+    from faultrank.rpc.token_file import issue_token, revoke_token
 
     if revoke == bool(read or write):
         raise bad_usage("give --read or --write with a prefix, or else --revoke")
