@@ -1,0 +1,6 @@
+"""Tables as people keep them: in CSV, workbooks, Parquet or JSON.
+
+`sheet` sees a file as a `grid` of cells and finds the header in it. `probabilities` and `scenarios`
+give the rows their meaning. `workbook` reads spreadsheets, once `workbook_extent` has tried them
+in a process of its own.
+"""

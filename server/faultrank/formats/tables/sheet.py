@@ -3,26 +3,25 @@
 import io
 import json
 import re
-import zipfile
-import zlib
 from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 import polars as pl
 
 from faultrank.formats.document import Source
+from faultrank.formats.tables.grid import Grid, check_cells, invalid_file
+from faultrank.formats.tables.workbook import worksheets
 from faultrank.formats.text import UNDECODED, clean_name, decode
-from faultrank.model.errors import Reason, Refusal, check_limit, quoted, refusal
+from faultrank.model.errors import quoted
 
 _SEPARATORS = (";", "\t", ",", "|")
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _HEADER_WITHIN = 50
 _WIDEST = 500
-_LARGEST_WORKBOOK = 512 << 20
+_PARQUET_PACKING = 16
+"""A Parquet file is compressed, so it counts as this many times its size."""
 _UNIT = re.compile(r"\((.*?)\)|\[(.*?)\]|(%|/\s*\w+$|\bper \w+$|\bin \w+$)")
 _UNREADABLE = (pl.exceptions.PolarsError, pl.exceptions.PanicException)
-
-Grid = list[tuple[str | None, ...]]
 
 
 class Header(NamedTuple):
@@ -59,8 +58,6 @@ def read_sheet(source: Source, columns: Columns, encoding: str = "") -> Sheet:
     found: list[tuple[str, Sheet]] = []
     first_rows: Grid = []
     for name, grid, typed, separator, first_line in _grids(source, encoding):
-        if separator and found:
-            break
         first_rows += [row for row in grid[:_HEADER_WITHIN] if any(row)][:1]
         for at, cells in enumerate(grid[:_HEADER_WITHIN]):
             headers = _headers(cells, columns, source.name, first_line + at)
@@ -68,20 +65,18 @@ def read_sheet(source: Source, columns: Columns, encoding: str = "") -> Sheet:
                 rows = _rows(grid[at:], headers, source.name, first_line + at, separator)
                 found.append((name, Sheet(headers, list(rows), typed, separator)))
                 break
+        if separator and found:
+            break
     if len(found) > 1:
         message = f"the sheets {' and '.join(quoted(name) for name, _ in found)} each hold such a table; keep one"
-        raise _invalid(message, source.name)
+        raise invalid_file(message, source.name)
     if not found:
         seen = max(first_rows, key=lambda row: sum(map(bool, row)), default=())
         start = ", ".join(quoted(cell) for cell in seen[:8] if cell)
         cause = f"its first row is {start}" if start else "it is empty"
         hint = "; if it is not UTF-8, name its --encoding" if UNDECODED in start else ""
-        raise _invalid(f"no header row with {columns.wanted}; {cause}{hint}", source.name)
+        raise invalid_file(f"no header row with {columns.wanted}; {cause}{hint}", source.name)
     return found[0][1]
-
-
-def _invalid(message: str, file: str, line: int = 0) -> Refusal:
-    return refusal(Reason.INVALID_FILE, message, "", file, line)
 
 
 def _headers(
@@ -95,12 +90,15 @@ def _headers(
         unit = " ".join(part for groups in _UNIT.findall(text) for part in groups if part)
         bare = " ".join(_UNIT.sub(" ", text).replace("-", " ").replace(".", " ").split())
         spelled.setdefault(bare, []).append(Header(position, cell or "", unit))
-    headers, repeated = {}, None
+    headers = {}
+    repeated = None
     for key, spellings in columns.spellings.items():
         if matches := next((spelled[s] for s in spellings if s in spelled), None):
-            headers[key], repeated = matches[0], matches[1] if len(matches) > 1 else repeated
+            headers[key] = matches[0]
+            if len(matches) > 1:
+                repeated = matches[1]
     if repeated and columns.suffice(set(headers)):
-        raise _invalid(f"the column {quoted(repeated.text)} appears twice", file, line)
+        raise invalid_file(f"the column {quoted(repeated.text)} appears twice", file, line)
     return headers
 
 
@@ -114,7 +112,7 @@ def _rows(
             message = (
                 "the row has more cells than the header; a decimal comma needs quotes or semicolons"
             )
-            raise _invalid(message, file, line)
+            raise invalid_file(message, file, line)
         picked = {key: _unquoted(cells[header.position] or "") for key, header in headers.items()}
         if any(picked.values()) and cells != grid[0] and not (cells[0] or "").startswith("# "):
             yield Row(line, picked)
@@ -133,16 +131,16 @@ def _grids(source: Source, encoding: str) -> Iterator[tuple[str, Grid, bool, str
     data = source.content
     try:
         if data.startswith(b"PAR1"):
-            yield "", _with_header(pl.read_parquet(io.BytesIO(data))), True, "", 0
+            yield "", _parquet(source), True, "", 0
         elif data.startswith(_WORKBOOKS):
-            yield from ((name, grid, True, "", 1) for name, grid in _worksheets(source))
+            yield from ((name, grid, True, "", 1) for name, grid in worksheets(source))
         elif (text := decode(data, source.name, encoding)).lstrip().startswith(("{", "[")):
             yield "", _records(text, source.name), False, "", 0
         else:
             declared = re.match(r'"?sep=([;,|\t:])"?[;,]*\n', text)
             for separator in declared[1] if declared else _SEPARATORS:
                 if separator in text:
-                    yield "", _delimited(text, separator), False, separator, 1
+                    yield "", _delimited(text, separator, source.name), False, separator, 1
             yield (
                 "",
                 [(line,) for line in text.split("\n", _HEADER_WITHIN)[:-1] or [text]],
@@ -151,28 +149,31 @@ def _grids(source: Source, encoding: str) -> Iterator[tuple[str, Grid, bool, str
                 1,
             )
     except _UNREADABLE as error:
-        raise _invalid(
+        raise invalid_file(
             f"the table cannot be read: {str(error).splitlines()[0][:200]}", source.name
         ) from None
 
 
-def _with_header(frame: pl.DataFrame) -> Grid:
-    plain = [
-        name for name, kind in frame.schema.items() if not kind.is_nested() and kind != pl.Binary
-    ]
-    return (
-        [
-            tuple(plain),
-            *frame.select(pl.nth([*map(frame.columns.index, plain)]).cast(pl.String)).rows(),
-        ]
-        if plain
-        else []
-    )
+def _parquet(source: Source) -> Grid:
+    table = pl.scan_parquet(io.BytesIO(source.content))
+    schema = table.collect_schema()
+    plain = {
+        name: position
+        for position, (name, kind) in enumerate(schema.items())
+        if not kind.is_nested() and kind != pl.Binary
+    }
+    if not plain:
+        return []
+    height = table.select(pl.len()).collect().item()
+    check_cells(height, len(plain), _PARQUET_PACKING * len(source.content), source.name)
+    cells = table.select(pl.nth(list(plain.values())).cast(pl.String)).collect()
+    return [tuple(plain), *cells.rows()]
 
 
-def _delimited(text: str, separator: str) -> Grid:
+def _delimited(text: str, separator: str, file: str) -> Grid:
     lines = text.split("\n")
     width = min(max(line.count(separator) for line in lines) + 1, _WIDEST)
+    check_cells(len(lines), width, len(text), file)
     mark = re.escape(separator)
     # Spaces beside quoted cells are common in typed files, and no CSV reader takes them.
     text = re.sub(rf'(^|{mark}) *("(?:[^"]|"")*") *(?={mark}|$)', r"\1\2", text, flags=re.M)
@@ -205,13 +206,14 @@ def _records(text: str, file: str) -> Grid:
         parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=unique
     )
     records: list[dict[str, object]] = []
-    position, line = 0, 1
+    position = 0
+    line = 1
     while start := re.compile(r"\S").search(text, position):
         line += text.count("\n", position, start.start())
         try:
             value, position = decoder.raw_decode(text, start.start())
         except (ValueError, RecursionError) as error:
-            raise _invalid(
+            raise invalid_file(
                 f"not valid JSON: {getattr(error, 'msg', error)}",
                 file,
                 getattr(error, "lineno", line),
@@ -220,69 +222,16 @@ def _records(text: str, file: str) -> Grid:
             value = value["components"]
         batch = value if isinstance(value, list) else [value]
         if not all(isinstance(record, dict) for record in batch):
-            raise _invalid("each row must be a JSON object", file, line)
-        records += [{}] * (line - 1 - len(records)) + batch
+            raise invalid_file("each row must be a JSON object", file, line)
+        blank_lines = line - 1 - len(records)
+        records += [{}] * blank_lines + batch
         line += text.count("\n", start.start(), position)
     spellings = {key.strip().lower(): key for record in records for key in record}
     keys = list(spellings)[:_WIDEST]
+    check_cells(len(records), len(keys), len(text), file)
     folded = ({key.strip().lower(): value for key, value in record.items()} for record in records)
     cells = (
         tuple(None if (value := record.get(key)) is None else str(value) for key in keys)
         for record in folded
     )
     return [tuple(spellings[key] for key in keys), *cells]
-
-
-def _worksheets(source: Source) -> Iterator[tuple[str, Grid]]:
-    import fastexcel
-
-    try:
-        content = source.content
-        if zipfile.is_zipfile(packed := io.BytesIO(content)):
-            archive = zipfile.ZipFile(packed)
-            size = sum(entry.file_size for entry in archive.infolist())
-            check_limit("workbook_bytes", _LARGEST_WORKBOOK, size, "bytes in an unpacked workbook")
-            content = _with_errors_as_text(archive)
-        book = fastexcel.read_excel(content)
-        for name in book.sheet_names:
-            # Read as text, numbers lose digits; so each sheet is read both ways.
-            text, numbers = (
-                book.load_sheet(name, header_row=None, skip_rows=0, dtypes=kind).to_polars().rows()
-                for kind in ("string", "float")
-            )
-            yield (
-                name,
-                [
-                    tuple(map(_cell, words, values))
-                    for words, values in zip(text, numbers, strict=True)
-                ],
-            )
-    except (
-        fastexcel.FastExcelError,
-        zipfile.BadZipFile,
-        zlib.error,
-        RuntimeError,
-        EOFError,
-    ) as error:
-        raise _invalid(
-            f"the workbook cannot be read: {str(error).splitlines()[0]}", source.name
-        ) from None
-
-
-def _with_errors_as_text(archive: zipfile.ZipFile) -> bytes:
-    """The reader takes a cell such as #DIV/0! for an empty one, which may well be valid."""
-    packed = io.BytesIO()
-    with zipfile.ZipFile(packed, "w") as copy:
-        for name in dict.fromkeys(archive.namelist()):
-            part = archive.read(name)
-            if name.startswith("xl/worksheets/"):
-                part = re.sub(rb'(<(?:\w+:)?c\s[^<>]*\bt=")e"', rb'\1str"', part)
-            copy.writestr(name, part)
-    return packed.getvalue()
-
-
-def _cell(text: str | None, number: float | None) -> str | None:
-    """A number in full, unless the cell is text that only looks like one, such as 007."""
-    if text is None or number is None or text != f"{number:.9f}".rstrip("0").rstrip("."):
-        return text
-    return repr(number).removesuffix(".0")
