@@ -8,9 +8,8 @@ two differ: a new mission time is a few bytes long, and reaches every component 
 from collections.abc import Sequence
 
 from faultrank.model.model import Delta, Model
-from faultrank.store.encoding import Entry
+from faultrank.store.encoding import ENTRY_OVERHEAD_BYTES, Entry
 
-_ENTRY_OVERHEAD_BYTES = 100
 _LONG_LOG_BYTES = 16 << 20
 _LONG_LOG_WORK = 200_000
 _WORK_PER_EVENT = 20
@@ -48,7 +47,7 @@ class SnapshotSchedule:
         self._revisions += len(entries)
         self._work += work
         for entry in entries:
-            self._bytes += len(entry.payload) + _ENTRY_OVERHEAD_BYTES
+            self._bytes += len(entry.payload) + ENTRY_OVERHEAD_BYTES
             if entry.whole_model:
                 self.snapshot_bytes = len(entry.payload)
 

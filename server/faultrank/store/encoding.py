@@ -9,6 +9,8 @@ import msgspec
 from faultrank.model.changes import Change
 
 FORMAT_VERSION = 1
+ENTRY_OVERHEAD_BYTES = 100
+"""About what an entry takes in a store beside its payload."""
 
 _ENCODER = msgspec.msgpack.Encoder()
 _CHANGES = msgspec.msgpack.Decoder(list[Change])

@@ -1,14 +1,17 @@
 """Models into and out of a backup file, one at a time, for a store that is not itself SQLite."""
 
 import json
+import sqlite3
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from faultrank.store.encoding import Entry
 from faultrank.store.sqlite import file as sqlite_file
-from faultrank.store.sqlite.store import insert_entries, parse_order
+from faultrank.store.sqlite.rows import insert_entries, new_model_id, parse_order
+
+_ENTRY_COLUMNS = "revision, time, author, request_id, whole_model, payload"
 
 
 class Archive(NamedTuple):
@@ -35,31 +38,34 @@ def read(path: Path) -> Iterator[Archive]:
         db.execute("BEGIN")
         models = db.execute("SELECT id, name, incarnation, created_by FROM models").fetchall()
         for model, name, incarnation, created_by in models:
-            entries, snapshots, receipts, orders = (
-                db.execute(f"SELECT {columns} WHERE model = ? ORDER BY {key}", (model,)).fetchall()
-                for columns, key in (
-                    ("revision, time, author, request_id, whole_model, payload FROM entries", 1),
-                    ("revision, payload FROM snapshots", 1),
-                    ("request_id, revision FROM receipts", 2),
-                    ("digest, inputs FROM orders", 1),
-                )
-            )
+            entries = _select(db, "entries", _ENTRY_COLUMNS, model, "revision")
+            snapshots = _select(db, "snapshots", "revision, payload", model, "revision")
+            receipts = _select(db, "receipts", "request_id, revision", model, "revision")
+            orders = _select(db, "orders", "digest, inputs", model, "digest")
             yield Archive(
                 name,
                 incarnation,
                 created_by,
-                [Entry(e[0], e[1], e[2], e[3], bool(e[4]), e[5]) for e in entries],
+                [
+                    Entry(revision, time, author, request_id, bool(whole_model), payload)
+                    for revision, time, author, request_id, whole_model, payload in entries
+                ],
                 dict(snapshots),
                 dict(receipts),
                 {digest: order for digest, text in orders if (order := parse_order(text))},
             )
 
 
+def _select(db: sqlite3.Connection, table: str, columns: str, model: int, key: str) -> list[Any]:
+    query = f"SELECT {columns} FROM {table} WHERE model = ? ORDER BY {key}"
+    return db.execute(query, (model,)).fetchall()
+
+
 def add(path: Path, archive: Archive) -> None:
     with closing(sqlite_file.connect(path)) as db:
         db.execute("PRAGMA synchronous = OFF")  # A draft, which is checked before it is used.
         db.execute("BEGIN")
-        (model,) = db.execute("SELECT coalesce(max(id), 0) + 1 FROM models").fetchone()
+        model = new_model_id(db)
         head = archive.entries[-1].revision
         row = archive.name, model, archive.incarnation, head, archive.created_by
         db.execute("INSERT INTO models VALUES (?, ?, ?, ?, ?)", row)

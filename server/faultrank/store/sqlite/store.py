@@ -11,11 +11,12 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import TypeVar
 
-from faultrank.model.errors import Reason, refusal
+from faultrank.model.errors import Reason, Refusal, refusal
 from faultrank.store.encoding import Entry, Stored
 from faultrank.store.interface import Conflict, Retention
 from faultrank.store.sqlite import file as sqlite_file
-from faultrank.store.sqlite.group_commit import GroupCommit
+from faultrank.store.sqlite import rows
+from faultrank.store.sqlite.group_commit import GroupCommit, Work
 
 CHUNK = 1 << 20
 _ORDERS_KEPT = 4096
@@ -29,7 +30,8 @@ Result = TypeVar("Result")
 
 class SqliteStore:
     def __init__(self, folder: Path, retention: Retention | None = None) -> None:
-        self._folder, self._path = folder, folder / sqlite_file.FILE_NAME
+        self._folder = folder
+        self._path = folder / sqlite_file.FILE_NAME
         self._retention = retention or Retention()
         self._lock: int | None = None
         self._writer: GroupCommit | None = None
@@ -42,6 +44,8 @@ class SqliteStore:
             raise sqlite_file.unusable(
                 self._folder, f"the store cannot be opened ({cause})"
             ) from None
+        for model in await self._read(rows.deleted_models):
+            await self._sweep(model)
 
     def _open(self) -> sqlite3.Connection:
         self._folder.mkdir(parents=True, exist_ok=True, mode=0o700)
@@ -58,6 +62,8 @@ class SqliteStore:
         connection = sqlite_file.connect(self._path)
         connection.execute("PRAGMA journal_mode = WAL")
         connection.execute(f"PRAGMA journal_size_limit = {_LOG_SIZE}")
+        # Some builds overwrite all that is deleted, which would take as much room in the log.
+        connection.execute("PRAGMA secure_delete = FAST")
         # A killed server may have written a commit and not yet synced it; this does.
         with suppress(sqlite3.OperationalError):
             connection.execute("PRAGMA wal_checkpoint(FULL)")
@@ -68,12 +74,13 @@ class SqliteStore:
             await asyncio.to_thread(self._writer.close)
         if self._lock is not None:
             os.close(self._lock)
-        self._writer = self._lock = None
+        self._writer = None
+        self._lock = None
 
-    async def _write(self, work: Callable[[sqlite3.Connection], None]) -> None:
+    async def _write(self, work: Work, *, frees_room: bool = False) -> None:
         if self._writer is None:
             raise refusal(Reason.NOT_READY, "the server is shutting down")
-        await self._writer.submit(work)
+        await self._writer.submit(work, frees_room=frees_room)
 
     async def _read(self, work: Callable[[sqlite3.Connection], Result]) -> Result:
         def run() -> Result:
@@ -96,10 +103,10 @@ class SqliteStore:
         def work(db: sqlite3.Connection) -> None:
             if db.execute("SELECT 1 FROM models WHERE name = ?", (name,)).fetchone():
                 raise Conflict
-            (model,) = db.execute("SELECT coalesce(max(id), 0) + 1 FROM models").fetchone()
+            model = rows.new_model_id(db)
             row = name, model, incarnation, first.revision, first.request_id
             db.execute("INSERT INTO models VALUES (?, ?, ?, ?, ?)", row)
-            insert_entries(db, model, [first])
+            rows.insert_entries(db, model, [first])
 
         await self._write(work)
 
@@ -112,12 +119,17 @@ class SqliteStore:
             ).fetchall()
             if not moved:
                 raise Conflict
-            insert_entries(db, moved[0][0], entries)
+            [(model,)] = moved
+            rows.insert_entries(db, model, entries)
 
         await self._write(work)
 
     async def delete(self, name: str, incarnation: str, revision: int, request_id: str) -> None:
+        """One small commit ends the model. Its rows then go in steps that fit into the reserve."""
+        model = 0
+
         def work(db: sqlite3.Connection) -> None:
+            nonlocal model
             gone = db.execute(
                 "DELETE FROM models WHERE name = ? AND incarnation = ? AND revision = ?"
                 " RETURNING id, created_by",
@@ -125,16 +137,29 @@ class SqliteStore:
             ).fetchall()
             if not gone:
                 raise Conflict
-            for table in ("entries", "snapshots", "receipts", "orders"):
-                db.execute(f"DELETE FROM {table} WHERE model = ?", (gone[0][0],))
-            rows = [(name, request, incarnation) for request in (gone[0][1], request_id) if request]
-            db.executemany("INSERT INTO ended VALUES (?, ?, ?)", rows)
+            [(model, created_by)] = gone
+            ended = [
+                (name, request, incarnation) for request in (created_by, request_id) if request
+            ]
+            db.executemany("INSERT INTO ended VALUES (?, ?, ?)", ended)
             db.execute(
                 "DELETE FROM ended WHERE rowid <= (SELECT max(rowid) FROM ended) - ?",
                 (_ENDED_KEPT,),
             )
 
-        await self._write(work)
+        await self._write(work, frees_room=True)
+        await self._sweep(model)
+
+    async def _sweep(self, model: int) -> None:
+        has_more = True
+
+        def work(db: sqlite3.Connection) -> None:
+            nonlocal has_more
+            has_more = rows.sweep(db, model)
+
+        with suppress(Refusal):  # The next start sweeps what is left.
+            while has_more:
+                await self._write(work, frees_room=True)
 
     async def ended(self, name: str, request_id: str) -> str | None:
         query = "SELECT incarnation FROM ended WHERE name = ? AND request_id = ?"
@@ -142,7 +167,7 @@ class SqliteStore:
         return row[0] if row else None
 
     async def load(self, name: str, revision: int | None = None) -> Stored | None:
-        return await self._read(lambda db: _load(db, name, revision))
+        return await self._read(lambda db: rows.load(db, name, revision))
 
     async def receipts(self, name: str) -> dict[str, int]:
         query = (
@@ -162,7 +187,8 @@ class SqliteStore:
                 (name, before, limit),
             ):
                 entries.append(Entry(*row))
-                if (size := size + len(row[-1])) > _HISTORY_BYTES:
+                size += len(entries[-1].payload)
+                if size > _HISTORY_BYTES:
                     break
             return entries
 
@@ -171,24 +197,22 @@ class SqliteStore:
     async def snapshot(self, name: str, incarnation: str, revision: int, payload: bytes) -> None:
         def work(db: sqlite3.Connection) -> None:
             query = "SELECT id FROM models WHERE name = ? AND incarnation = ?"
-            if row := db.execute(query, (name, incarnation)).fetchone():
-                db.execute(
-                    "INSERT OR REPLACE INTO snapshots VALUES (?, ?, ?)", (row[0], revision, payload)
-                )
-                _compact(db, row[0], revision, self._retention)
+            for (model,) in db.execute(query, (name, incarnation)).fetchall():
+                rows.insert_snapshot(db, model, revision, payload)
+                rows.compact(db, model, revision, self._retention)
 
         await self._write(work)
 
     async def orders(self, name: str) -> dict[str, tuple[int, ...]]:
         query = f"SELECT digest, inputs FROM orders WHERE model = {_MODEL}"
-        rows = await self._read(lambda db: db.execute(query, (name,)).fetchall())
-        return {digest: order for digest, inputs in rows if (order := parse_order(inputs))}
+        kept = await self._read(lambda db: db.execute(query, (name,)).fetchall())
+        return {digest: order for digest, inputs in kept if (order := rows.parse_order(inputs))}
 
     async def keep_orders(self, name: str, orders: Mapping[str, Sequence[int]]) -> None:
         def work(db: sqlite3.Connection) -> None:
             for (model,) in db.execute("SELECT id FROM models WHERE name = ?", (name,)).fetchall():
-                rows = [(model, digest, json.dumps(order)) for digest, order in orders.items()]
-                db.executemany("INSERT OR REPLACE INTO orders VALUES (?, ?, ?)", rows)
+                new = [(model, digest, json.dumps(order)) for digest, order in orders.items()]
+                db.executemany("INSERT OR REPLACE INTO orders VALUES (?, ?, ?)", new)
                 db.execute(
                     "DELETE FROM orders WHERE rowid IN (SELECT rowid FROM orders WHERE model = ?"
                     " ORDER BY rowid DESC LIMIT -1 OFFSET ?)",
@@ -205,80 +229,3 @@ class SqliteStore:
             with copy.open("rb") as file:
                 while chunk := await asyncio.to_thread(file.read, CHUNK):
                     yield chunk
-
-
-def parse_order(text: str) -> tuple[int, ...] | None:
-    try:
-        return tuple(map(int, json.loads(text)))
-    except (ValueError, TypeError):
-        return None  # An order only saves time.
-
-
-def insert_entries(db: sqlite3.Connection, model: int, entries: Sequence[Entry]) -> None:
-    # Several rows a statement: SQLite lets go of the interpreter at every one.
-    for start in range(0, len(entries), 100):
-        part = entries[start : start + 100]
-        values = [
-            value
-            for e in part
-            for value in (
-                model,
-                e.revision,
-                e.time,
-                e.author,
-                e.request_id,
-                e.whole_model,
-                e.payload,
-            )
-        ]
-        db.execute(
-            f"INSERT INTO entries VALUES {', '.join(['(?, ?, ?, ?, ?, ?, ?)'] * len(part))}", values
-        )
-
-
-def _base(db: sqlite3.Connection, model: int, revision: int) -> tuple[int, str] | None:
-    """The last whole copy of the model up to a revision, and the table that it is in."""
-    (snapshot,) = db.execute(
-        "SELECT max(revision) FROM snapshots WHERE model = ? AND revision <= ?", (model, revision)
-    ).fetchone()
-    (entry,) = db.execute(
-        "SELECT max(revision) FROM entries WHERE model = ? AND revision BETWEEN ? AND ? AND whole_model",
-        (model, snapshot or 0, revision),
-    ).fetchone()
-    return (entry, "entries") if entry else (snapshot, "snapshots") if snapshot else None
-
-
-def _load(db: sqlite3.Connection, name: str, revision: int | None) -> Stored | None:
-    row = db.execute(
-        "SELECT id, incarnation, revision FROM models WHERE name = ?", (name,)
-    ).fetchone()
-    if row is None or (revision or 0) > row[2]:
-        return None
-    model, incarnation, wanted = row[0], row[1], row[2] if revision is None else revision
-    if (base := _base(db, model, wanted)) is None:
-        return None
-    where = "WHERE model = ? AND revision = ?"
-    (payload,) = db.execute(f"SELECT payload FROM {base[1]} {where}", (model, base[0])).fetchone()
-    (time,) = db.execute(f"SELECT time FROM entries {where}", (model, wanted)).fetchone()
-    later = db.execute(
-        "SELECT revision, time, author, request_id, whole_model, payload FROM entries"
-        " WHERE model = ? AND revision > ? AND revision <= ? ORDER BY revision",
-        (model, base[0], wanted),
-    )
-    return Stored(incarnation, wanted, time, payload, [Entry(*row) for row in later])
-
-
-def _compact(db: sqlite3.Connection, model: int, head: int, retention: Retention) -> None:
-    if base := _base(db, model, head - retention.revisions + 1):
-        old = "WHERE model = ? AND revision < ?"
-        db.execute(
-            f"INSERT INTO receipts SELECT model, revision, request_id FROM entries {old}"
-            " AND request_id != ''",
-            (model, base[0]),
-        )
-        db.execute(f"DELETE FROM entries {old}", (model, base[0]))
-        db.execute(f"DELETE FROM snapshots {old}", (model, base[0]))
-    db.execute(
-        "DELETE FROM receipts WHERE model = ? AND revision <= ?",
-        (model, head - retention.request_ids),
-    )
