@@ -134,7 +134,7 @@ class Model:
                 yield ch.AddComponent(name, self.chances[name], self.components[name])
             elif name in self.house_events:
                 yield ch.AddHouseEvent(name, self.house_events[name])
-            elif name not in derived:
+            elif name in self.gates and name not in derived:
                 yield ch.AddGate(name, self.gates[name])
         yield ch.SetTopEvents(self.top_events)
 
