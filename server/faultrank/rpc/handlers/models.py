@@ -174,7 +174,8 @@ class ModelCalls:
             try:
                 live = await self._registry.current(name)
             except Refusal as refused:
-                if refused.reason is not Reason.MODEL_NOT_FOUND:  # Deleted since it was listed.
+                # It was deleted since it was listed, or is damaged, which must not hide the rest.
+                if refused.reason not in (Reason.MODEL_NOT_FOUND, Reason.STORE_UNUSABLE):
                     raise
             else:
                 response.models.append(_info(name, live.incarnation, live.head))
