@@ -15,7 +15,7 @@ from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
 import grpc
 
-from faultrank_client import _calls, _deeper_calls, _streams
+from faultrank_client import _analysis_calls, _calls, _streams
 from faultrank_client._backup import backup_file
 from faultrank_client._calls import Call, Changes
 from faultrank_client._connection import DEFAULT_ADDRESS, Attempts, Connection, Tls, to_error
@@ -101,14 +101,14 @@ class AsyncClient:
     what_if = _unary(_calls.what_if)
     timeline = _unary(_calls.timeline)
     spectrum = _unary(_calls.spectrum)
-    diagnose = _unary(_deeper_calls.diagnose)
-    cut_sets = _unary(_deeper_calls.cut_sets)
-    sweep = _unary(_deeper_calls.sweep)
-    uncertainty = _unary(_deeper_calls.uncertainty)
-    dependencies = _unary(_deeper_calls.dependencies)
-    admissible_intervals = _unary(_deeper_calls.admissible_intervals)
-    scenarios = _unary(_deeper_calls.scenarios)
-    elements = _unary(_deeper_calls.elements)
+    diagnose = _unary(_analysis_calls.diagnose)
+    cut_sets = _unary(_analysis_calls.cut_sets)
+    sweep = _unary(_analysis_calls.sweep)
+    uncertainty = _unary(_analysis_calls.uncertainty)
+    dependencies = _unary(_analysis_calls.dependencies)
+    admissible_intervals = _unary(_analysis_calls.admissible_intervals)
+    scenarios = _unary(_analysis_calls.scenarios)
+    elements = _unary(_analysis_calls.elements)
     watch = _watching(_streams.watch)
     watch_elements = _watching(_streams.watch_elements)
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any, Generic, TypeVar
 
-from faultrank_client import _calls, _decoding, _deeper_calls
+from faultrank_client import _analysis_calls, _calls, _decoding
 from faultrank_client.errors import ModelDeleted
 from faultrank_client.findings import ElementRanking
 from faultrank_client.results import Ack, Move, Ranking
@@ -124,13 +124,13 @@ def watch_elements(
     on_status: Callable[[bool], None] | None = None,
 ) -> Subscription[ElementRanking]:
     """As `watch`, for the ranking that `elements` gives."""
-    query = _deeper_calls.element_query(by, top, top_event, weighted, probability)
+    query = _analysis_calls.element_query(by, top, top_event, weighted, probability)
     request = pb.WatchElementRankingRequest(model=model, query=query)
     request.min_interval.FromNanoseconds(round(min_interval * 1e9))
     if order_only:
         request.trigger.order_changed.SetInParent()
     return Subscription(
-        "WatchElementRanking", request, _deeper_calls.element_ranking, "elements", on_status
+        "WatchElementRanking", request, _analysis_calls.element_ranking, "elements", on_status
     )
 
 

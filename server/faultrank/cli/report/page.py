@@ -15,7 +15,7 @@ from faultrank.cli.target import Local
 from faultrank.engine.measures import MEASURES
 from faultrank.model.errors import Reason, Refusal
 from faultrank.model.records.kinds import Scenario
-from faultrank_client import _calls, _deeper_calls
+from faultrank_client import _analysis_calls, _calls
 
 _LISTED, _MOST_DIAGRAMS = 15, 6
 _BESIDE = ("birnbaum", "diagnostic", "raw", "rrw")
@@ -86,7 +86,7 @@ class _AnyModel:
             tag("p", f"Note: {note}.") for note in dict.fromkeys((*ranking.notes, *spectral.notes))
         )
         elements = self._ask(
-            _deeper_calls.elements("", "risk_removed", _LISTED, top_event=self._top)
+            _analysis_calls.elements("", "risk_removed", _LISTED, top_event=self._top)
         )
         if removed := [
             (e.name, abs(e.value), figure(e.value)) for e in elements.elements if e.value
@@ -141,7 +141,7 @@ class _AnyModel:
             yield from [tag("p", f"{title}: {', '.join(names)}.")] * bool(names)
 
     def _cut_sets(self) -> Iterator[Any]:
-        found = self._ask(_deeper_calls.cut_sets("", _LISTED, top_event=self._top))
+        found = self._ask(_analysis_calls.cut_sets("", _LISTED, top_event=self._top))
         count = (
             f"{found.count:,}"
             if found.count < 10**18
@@ -177,7 +177,7 @@ def _scenario_sections(local: Local, choices: Choices) -> list[Section]:
     scenarios = local.model.all(Scenario)
     if not any(scenario.severity for scenario in scenarios.values()):
         return []
-    found = local.ask(_deeper_calls.scenarios("", sensitivities=len(scenarios) <= 300, **options))
+    found = local.ask(_analysis_calls.scenarios("", sensitivities=len(scenarios) <= 300, **options))
     return ScenarioSections(local.model, found, choices.probability).all()
 
 
