@@ -10,7 +10,7 @@ from urllib.request import Request, urlopen
 
 import msgspec
 
-from faultrank.cli.options import bad_usage
+from faultrank.model.errors import Reason, refusal
 
 _ANSWER_BYTES = 1 << 20
 """Far more than one series takes; a query that matches a million is not read to its end."""
@@ -46,7 +46,10 @@ class Prometheus:
     def __init__(self, url: str, authorization: str, max_age: float) -> None:
         _check_url(url)
         if not (authorization.isascii() and authorization.isprintable()):
-            raise bad_usage("--authorization must be one line of ASCII, such as 'Bearer TOKEN'")
+            raise refusal(
+                Reason.INVALID_REQUEST,
+                "--authorization must be one line of ASCII, such as 'Bearer TOKEN'",
+            )
         self._endpoint = f"{url.rstrip('/')}/api/v1/query"
         self._authorization, self._max_age = authorization, max_age
 
@@ -104,12 +107,15 @@ def _check_url(url: str) -> None:
         parts = urlsplit(url)
         has_address = bool(parts.hostname) and parts.port != 0
     except ValueError as error:
-        raise bad_usage(f"--url: {error}") from None
+        raise refusal(Reason.INVALID_REQUEST, f"--url: {error}") from None
     if parts.username is not None:
-        raise bad_usage("give credentials with --authorization, not in --url")
+        raise refusal(Reason.INVALID_REQUEST, "give credentials with --authorization, not in --url")
     is_plain = url.isascii() and url.isprintable() and not set(url) & set(" ?#")
     if parts.scheme not in ("http", "https") or not has_address or not is_plain:
-        raise bad_usage("--url must be of the form http://HOST:PORT or https://HOST/PREFIX")
+        raise refusal(
+            Reason.INVALID_REQUEST,
+            "--url must be of the form http://HOST:PORT or https://HOST/PREFIX",
+        )
 
 
 def _reply(request: Request, seconds: float) -> Any:

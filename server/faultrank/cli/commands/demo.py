@@ -14,12 +14,12 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from faultrank.cli.calls import Changes
 from faultrank.cli.commands.rankings import LiveScreen
 from faultrank.cli.output import display, ranking_view
 from faultrank.cli.output.progress import Progress
 from faultrank.cli.server_process import ServerProcess
 from faultrank_client import FaultRankError, changes
-from faultrank_client._calls import Changes
 
 if TYPE_CHECKING:
     from faultrank_client import Client

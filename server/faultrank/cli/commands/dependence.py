@@ -7,11 +7,11 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from faultrank.cli import calls
 from faultrank.cli.options import Output, TopEvent, assignment, number
 from faultrank.cli.output import display
 from faultrank.cli.report.charts import loading_plot
 from faultrank.cli.target import Subject
-from faultrank_client import _analysis_calls
 from faultrank_client.findings import AdmissibleInterval, Combination, Dependencies
 
 _TECHNIQUES = ("direct", "birnbaum", "pca")
@@ -94,9 +94,7 @@ def dependence(
     top_event: TopEvent = "",
 ) -> None:
     """Rank which dependencies matter: by direct calculation, Birnbaum differences and PCA."""
-    found = subject.open().ask(
-        _analysis_calls.dependencies(subject.model, group, top_event=top_event)
-    )
+    found = subject.open().ask(calls.dependencies(subject.model, group, top_event=top_event))
     if plot:
         points = [(c.loadings[0], c.loadings[1], c.group, _kept(c)) for c in found.combinations]
         plot.write_text(loading_plot(points, found.explained), encoding="utf-8")
@@ -124,9 +122,7 @@ def intervals(
     }
     names = [name.strip() for name in members.split(",")]
     found = subject.open().ask(
-        _analysis_calls.admissible_intervals(
-            subject.model, names, known, allow_negative=allow_negative
-        )
+        calls.admissible_intervals(subject.model, names, known, allow_negative=allow_negative)
     )
     display.emit(
         output,

@@ -9,13 +9,14 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from faultrank.cli import calls
 from faultrank.cli.input.assignments import changes_from
 from faultrank.cli.options import By, Format, Output, Top, TopEvent, bad_usage, number
 from faultrank.cli.output import display, ranking_view
 from faultrank.cli.target import Local, Remote, Subject
 from faultrank.engine.measures import DEFAULT_MEASURE, measure_named
 from faultrank.model.errors import Refusal
-from faultrank_client import FaultRankError, _analysis_calls
+from faultrank_client import FaultRankError
 from faultrank_client.findings import Diagnosis
 
 _ANSWERS = {"w": "working", "working": "working", "f": "failed", "failed": "failed"}
@@ -91,7 +92,7 @@ def _diagnose(
     top: int | None,
     top_event: str,
 ) -> Diagnosis:
-    call = _analysis_calls.diagnose(
+    call = calls.diagnose(
         model, working=findings["working"], failed=findings["failed"], top=top, top_event=top_event
     )
     return target.ask(call)
@@ -104,7 +105,7 @@ def cut_sets(
     top_event: TopEvent = "",
 ) -> None:
     """Count the minimal cut sets, and list the likeliest and the single points of failure."""
-    found = subject.open().ask(_analysis_calls.cut_sets(subject.model, top, top_event=top_event))
+    found = subject.open().ask(calls.cut_sets(subject.model, top, top_event=top_event))
     sys.set_int_max_str_digits(0)
     rows = [
         {
@@ -157,7 +158,7 @@ def sweep(
     ]
     measure = measure_named(by or DEFAULT_MEASURE).name
     rankings = subject.open().ask(
-        _analysis_calls.sweep(subject.model, component, points, measure, top, top_event=top_event)
+        calls.sweep(subject.model, component, points, measure, top, top_event=top_event)
     )
     ranking_view.show_series("swept_probability", points, rankings, output)
 
@@ -180,7 +181,7 @@ def uncertainty(
 ) -> None:
     """Draw from the distributions on the inputs: an interval for the risk, and who stays on top."""
     measure, batch = measure_named(by or DEFAULT_MEASURE).name, changes_from(vary or ())
-    call = _analysis_calls.uncertainty(
+    call = calls.uncertainty(
         subject.model, measure, top, changes=batch, samples=draws, seed=seed, top_event=top_event
     )
     found = subject.open().ask(call)

@@ -8,13 +8,13 @@ from typing import Annotated, Any
 
 from typer import Exit, Option
 
+from faultrank.cli import calls
 from faultrank.cli.input import files
 from faultrank.cli.options import Files, ModelName, Reading, Revision, Server, bad_usage
 from faultrank.cli.output import display
 from faultrank.cli.target import Remote
 from faultrank.formats.models import write_model
 from faultrank.model.errors import Refusal
-from faultrank_client import _calls
 
 
 class ModelFormat(StrEnum):
@@ -68,7 +68,7 @@ def export(
 ) -> None:
     """Write a live model as a file."""
     display.write(
-        Remote(connection).ask(_calls.export(model, _format(to, output), revision=revision)), output
+        Remote(connection).ask(calls.export(model, _format(to, output), revision=revision)), output
     )
 
 

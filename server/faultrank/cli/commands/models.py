@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 
 from typer import Argument, Exit, Option
 
+from faultrank.cli import calls
 from faultrank.cli.input import files
 from faultrank.cli.input.assignments import assignments_in, chance_changes, changes_from
 from faultrank.cli.options import Files, ModelName, Output, Reading, Server, bad_usage
@@ -19,7 +20,7 @@ from faultrank.formats.text import marked_encoding
 from faultrank.model.errors import Reason, Refusal, refusal
 from faultrank.model.parts import MISSION_TIME
 from faultrank.rpc.wire.model import model_message
-from faultrank_client import _calls, changes
+from faultrank_client import changes
 from faultrank_client.errors import InvalidInput
 from faultrank_client.v1.change_pb2 import Change
 
@@ -38,10 +39,10 @@ def load(
 ) -> None:  # fmt: skip
     """Create or replace a live model from files."""
     if reading.probabilities:
-        call = _calls.load(model, model_message(files.read(paths, reading)), replace=replace)
+        call = calls.load(model, model_message(files.read(paths, reading)), replace=replace)
     else:
         bins: Any = reading.histogram_bins
-        call = _calls.load(
+        call = calls.load(
             model,
             *files.sources(paths, reading.encoding),
             replace=replace,
@@ -108,7 +109,7 @@ def set_values(
     ]
     try:
         print(
-            f"{model}: revision {remote.ask(_calls.update(model, batch, expected_revision=expected_revision))}"
+            f"{model}: revision {remote.ask(calls.update(model, batch, expected_revision=expected_revision))}"
         )
     except InvalidInput as error:
         if error.item not in rows:
@@ -182,7 +183,7 @@ def apply(
     """Apply any changes, those to the structure too, as one batch."""
     from faultrank.cli.input.change_file import read_changes
 
-    call = _calls.update(
+    call = calls.update(
         model, read_changes(files.source(path)), expected_revision=expected_revision
     )
     print(f"{model}: revision {Remote(connection).ask(call)}")
@@ -203,7 +204,7 @@ def models(
             "top_event": info.top_events[0],
             "updated": info.update_time.isoformat(timespec="seconds"),
         }
-        for info in Remote(connection).ask(_calls.models(prefix))
+        for info in Remote(connection).ask(calls.models(prefix))
     ]
     display.emit_rows(output, "models", rows)
 
@@ -215,7 +216,7 @@ def history(
     """Who changed a live model, when, and how; newest first."""
     from faultrank.cli.input.change_file import as_data, summary
 
-    entries = Remote(connection).ask(_calls.history(model, limit))
+    entries = Remote(connection).ask(calls.history(model, limit))
     rows = [
         {
             "revision": entry.revision,

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from faultrank.cli import calls
 from faultrank.cli.input.assignments import changes_from
 from faultrank.cli.options import (
     By,
@@ -30,7 +31,6 @@ from faultrank.cli.output.progress import Progress
 from faultrank.cli.target import Remote, Subject, local
 from faultrank.engine.measures import DEFAULT_MEASURE, USUAL_MEASURES, measure_named
 from faultrank.formats.exports import to_json
-from faultrank_client import _calls
 from faultrank_client.results import Ranking
 
 if TYPE_CHECKING:
@@ -50,7 +50,7 @@ class Asked:
     weighted: Weighted = False
     suppose: Suppose = None
 
-    def call(self, model: str, revision: int | None = None) -> _calls.Call[Ranking]:
+    def call(self, model: str, revision: int | None = None) -> calls.Call[Ranking]:
         measure = measure_named(self.by or DEFAULT_MEASURE).name
         also = [] if self.by else ["birnbaum", "criticality"] if self.weighted else USUAL_MEASURES
         options: dict[str, Any] = {
@@ -59,10 +59,10 @@ class Asked:
             "weighted": self.weighted,
         }
         if not self.suppose:
-            return _calls.ranking(model, measure, self.top, revision=revision, **options)
+            return calls.ranking(model, measure, self.top, revision=revision, **options)
         if revision is not None:
             raise bad_usage("--if applies to the last revision, so it does not go with --revision")
-        return _calls.what_if(model, changes_from(self.suppose), measure, self.top, **options)
+        return calls.what_if(model, changes_from(self.suppose), measure, self.top, **options)
 
 
 def analyze(files: Files, asked: Asked, output: Output, reading: Reading, effort: Effort) -> None:
@@ -188,7 +188,7 @@ def timeline(
     )
     measure = measure_named(by or DEFAULT_MEASURE).name
     rankings = subject.open().ask(
-        _calls.timeline(subject.model, hours, measure, top, top_event=top_event)
+        calls.timeline(subject.model, hours, measure, top, top_event=top_event)
     )
     ranking_view.show_series("mission_time", hours, rankings, output)
 
@@ -208,7 +208,7 @@ def spectrum(
     sets = [
         [name.strip() for name in text.split(",") if name.strip()] for text in coefficient or ()
     ]
-    question = _calls.spectrum(
+    question = calls.spectrum(
         subject.model, top_event=top_event, max_degree=max_degree, coefficients=sets
     )
     result = subject.open().ask(question)

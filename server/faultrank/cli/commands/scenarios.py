@@ -7,13 +7,13 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from faultrank.cli import calls
 from faultrank.cli.options import Output, Top, TopEvent, Weighted, bad_usage
 from faultrank.cli.output import display
 from faultrank.cli.output.progress import Progress
 from faultrank.cli.output.ranking_view import span
 from faultrank.cli.target import Remote, Subject
 from faultrank.formats.exports import to_json
-from faultrank_client import _analysis_calls
 from faultrank_client.findings import ElementRanking, ScenarioAnalysis
 
 Fixed = Annotated[
@@ -78,7 +78,7 @@ def scenarios(
     target = subject.open()
     if sweep:
         rankings = {
-            s / sweep: target.ask(_analysis_calls.elements(subject.model, probability=s / sweep))
+            s / sweep: target.ask(calls.elements(subject.model, probability=s / sweep))
             for s in range(sweep + 1)
         }
         rows = [
@@ -90,7 +90,7 @@ def scenarios(
         return
     fixed = None if live else probability
     found = target.ask(
-        _analysis_calls.scenarios(
+        calls.scenarios(
             subject.model, probability=fixed, gap=gap, cuts=cut or (), sensitivities=sensitivities
         )
     )
@@ -140,7 +140,7 @@ def elements(
         "probability": None if live else probability,
     }
     if not watch:
-        found = target.ask(_analysis_calls.elements(subject.model, by, top, **options))
+        found = target.ask(calls.elements(subject.model, by, top, **options))
         display.emit(
             output,
             display.plain(found),

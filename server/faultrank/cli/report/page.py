@@ -5,6 +5,7 @@ from functools import cache
 from importlib.resources import files
 from typing import Any, NamedTuple
 
+from faultrank.cli import calls
 from faultrank.cli.output.display import figure
 from faultrank.cli.output.ranking_view import headline
 from faultrank.cli.report.charts import bars
@@ -15,7 +16,6 @@ from faultrank.cli.target import Local
 from faultrank.engine.measures import MEASURES
 from faultrank.model.errors import Reason, Refusal
 from faultrank.model.records.kinds import Scenario
-from faultrank_client import _analysis_calls, _calls
 
 _LISTED, _MOST_DIAGRAMS = 15, 6
 _BESIDE = ("birnbaum", "diagnostic", "raw", "rrw")
@@ -44,7 +44,7 @@ class _AnyModel:
 
     def _risk(self) -> Iterator[Any]:
         ranking = self._ask(
-            _calls.ranking("", "criticality", _LISTED, top_event=self._top, also=_BESIDE)
+            calls.ranking("", "criticality", _LISTED, top_event=self._top, also=_BESIDE)
         )
         label = self._model.gates[self._top].label if self._top in self._model.gates else ""
         yield tag(
@@ -68,7 +68,7 @@ class _AnyModel:
         yield table(
             ("#", "Component", "p", "Criticality", "Birnbaum", "Diagnostic", "RAW", "RRW"), rows
         )
-        spectral = self._ask(_calls.ranking("", "spectral", _LISTED, top_event=self._top))
+        spectral = self._ask(calls.ranking("", "spectral", _LISTED, top_event=self._top))
         shares = [
             (c.name, c.spectral_share, f"{c.spectral_share:.1%}")
             for c in spectral.components
@@ -85,9 +85,7 @@ class _AnyModel:
         yield (
             tag("p", f"Note: {note}.") for note in dict.fromkeys((*ranking.notes, *spectral.notes))
         )
-        elements = self._ask(
-            _analysis_calls.elements("", "risk_removed", _LISTED, top_event=self._top)
-        )
+        elements = self._ask(calls.elements("", "risk_removed", _LISTED, top_event=self._top))
         if removed := [
             (e.name, abs(e.value), figure(e.value)) for e in elements.elements if e.value
         ]:
@@ -100,7 +98,7 @@ class _AnyModel:
     def _diagrams(self) -> Iterator[Any]:
         @cache
         def caption(name: str) -> str:
-            ranking = self._ask(_calls.ranking("", "birnbaum", 0, top_event=name))
+            ranking = self._ask(calls.ranking("", "birnbaum", 0, top_event=name))
             return {"exact": "", "bound": "≤ "}.get(ranking.top_probability_method, "≈ ") + figure(
                 ranking.top_probability
             )
@@ -118,7 +116,7 @@ class _AnyModel:
             yield tag("figure", tag("figcaption", name), picture)
 
     def _spectrum(self) -> Iterator[Any]:
-        spectrum = self._ask(_calls.spectrum("", top_event=self._top, max_degree=16))
+        spectrum = self._ask(calls.spectrum("", top_event=self._top, max_degree=16))
         energy, coherence = spectrum.energy, spectrum.coherence
         rows = [
             (f"degree {e.degree}", e.value, figure(e.value, e.log10_value))
@@ -141,7 +139,7 @@ class _AnyModel:
             yield from [tag("p", f"{title}: {', '.join(names)}.")] * bool(names)
 
     def _cut_sets(self) -> Iterator[Any]:
-        found = self._ask(_analysis_calls.cut_sets("", _LISTED, top_event=self._top))
+        found = self._ask(calls.cut_sets("", _LISTED, top_event=self._top))
         count = (
             f"{found.count:,}"
             if found.count < 10**18
@@ -177,7 +175,7 @@ def _scenario_sections(local: Local, choices: Choices) -> list[Section]:
     scenarios = local.model.all(Scenario)
     if not any(scenario.severity for scenario in scenarios.values()):
         return []
-    found = local.ask(_analysis_calls.scenarios("", sensitivities=len(scenarios) <= 300, **options))
+    found = local.ask(calls.scenarios("", sensitivities=len(scenarios) <= 300, **options))
     return ScenarioSections(local.model, found, choices.probability).all()
 
 
