@@ -38,10 +38,8 @@ def diagnose(analyzer: Analyzer, top_event: str, top: int | None) -> Diagnosis:
     kept = [at for at, name in enumerate(ranking.names) if name not in known][:top]
     ranks = [ranking.ranks[at] for at in kept]
     first_place = {rank: place for place, rank in reversed(list(enumerate(ranks, 1)))}
-    ranking.names, ranking.ranks = (
-        [ranking.names[at] for at in kept],
-        [first_place[rank] for rank in ranks],
-    )
+    ranking.names = [ranking.names[at] for at in kept]
+    ranking.ranks = [first_place[rank] for rank in ranks]
     figures.values = [figures.values[at] for at in kept]
     figures.intervals = figures.intervals and [figures.intervals[at] for at in kept]
     return Diagnosis(ranking, ranking.top_probability > 1 - 1e-12)

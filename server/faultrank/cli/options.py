@@ -202,7 +202,8 @@ class Output:
 def _parameter(entry: "dataclasses.Field[Any]") -> inspect.Parameter:
     annotation: Any = entry.type
     if get_origin(annotation) is not Annotated:  # A server setting, which describes itself.
-        about, flag = entry.metadata, f"--{entry.name.replace('_', '-')}"
+        about = entry.metadata
+        flag = f"--{entry.name.replace('_', '-')}"
         variable = f"FAULTRANK_{entry.name.upper()}"
         annotation = Annotated[
             annotation,
@@ -237,5 +238,6 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
         *(_parameter(entry) for kind in groups.values() for entry in dataclasses.fields(kind)),
     ]
     vars(run)["__signature__"] = inspect.Signature(spread)
-    run.__doc__, run.__annotations__ = command.__doc__, {p.name: p.annotation for p in spread}
+    run.__doc__ = command.__doc__
+    run.__annotations__ = {p.name: p.annotation for p in spread}
     return run

@@ -36,7 +36,8 @@ class ServerProcess:
             self.log.append(line)
             if '"event": "ready"' in line:
                 ready = json.loads(line)
-                self.address, self.http = ready["grpc"], ready.get("http", "off")
+                self.address = ready["grpc"]
+                self.http = ready.get("http", "off")
                 threading.Thread(target=self._collect, args=(lines,), daemon=True).start()
                 return
         self.process.wait()

@@ -109,7 +109,8 @@ class CutSets:
         return 1 if self.already_failed else counts[self._tree.root]
 
     def single_points(self) -> list[str]:
-        found, stack = [], [] if self.already_failed else [self._tree.root]
+        found = []
+        stack = [] if self.already_failed else [self._tree.root]
         while stack:
             if (node := stack.pop()) in self.families:
                 stack += (self.inputs[node][index] for index in self.families[node].singles())
@@ -119,7 +120,8 @@ class CutSets:
 
     def most_probable(self) -> Iterator[tuple[list[str], float]]:
         """Every cut set and its probability, from the likeliest down; each costs one walk."""
-        root, names = self._tree.root, self._tree.leaf_names
+        root = self._tree.root
+        names = self._tree.leaf_names
         if self.already_failed:
             yield [], 1.0
             return
@@ -137,7 +139,8 @@ class CutSets:
                     pending = rest
                     continue
                 level, low, high = self.families[module].nodes[node]
-                child, costs = self._child(module, level), within[module]
+                child = self._child(module, level)
+                costs = within[module]
                 taking: _Pending = module, high, rest
                 if child not in names:
                     taking = child, self.families[child].root, taking

@@ -33,7 +33,8 @@ _POLYNOMIAL_CELLS = 32_000_000
 
 
 def energy_spectrum(layers: Layers, top_event: str, max_degree: int | None) -> Spectrum:
-    tree, fair = layers.tree, layers.fair.settle()
+    tree = layers.tree
+    fair = layers.fair.settle()
     count = int(np.count_nonzero(~tree.nodes["observed"][tree.all_leaves()]))
     if max_degree is None:
         max_degree = count if count <= COMPLETE_UP_TO else LOW_DEGREES
@@ -43,17 +44,21 @@ def energy_spectrum(layers: Layers, top_event: str, max_degree: int | None) -> S
     if exact_below <= last:
         lowest = CornerLayers(layers, CORNERS[0]).fair.settle()
         bounds, _ = _polynomial(lowest, last, estimate=False)
-    fails, works = fair.fails[tree.root : tree.root + 1], fair.works[tree.root : tree.root + 1]
+    fails = fair.fails[tree.root : tree.root + 1]
+    works = fair.works[tree.root : tree.root + 1]
     variance = 4.0 * wide.to_float(wide.products(fails, works)[0])
     four = np.array([4 + 0j])
-    values, bounds = wide.products(values, four), wide.products(bounds, four)
+    values = wide.products(values, four)
+    bounds = wide.products(bounds, four)
     values[0] = bounds[0] = wide.widened(np.array([_mean(fair) ** 2]))[0]
     if tree.brackets:  # Belief propagation guarantees nothing.
         bounds[:] = 0
     inexact = weakest(Method.ESTIMATED, fair.method)
-    energy, left = [], variance
+    energy = []
+    left = variance
     for degree, (value, bound) in enumerate(zip(values.tolist(), bounds.tolist(), strict=True)):
-        plain, log = wide.to_float(value), wide.to_log10(value)
+        plain = wide.to_float(value)
+        log = wide.to_log10(value)
         if (
             degree >= max(exact_below, 1) and plain > left
         ):  # An estimate cannot exceed what is left.
@@ -62,7 +67,8 @@ def energy_spectrum(layers: Layers, top_event: str, max_degree: int | None) -> S
         left -= plain if degree else 0.0
         energy.append(Energy(degree, plain, None if log == -math.inf else log, Method.EXACT))
         if degree >= exact_below:
-            energy[-1].method, energy[-1].lower_bound = inexact, min(wide.to_float(bound), plain)
+            energy[-1].method = inexact
+            energy[-1].lower_bound = min(wide.to_float(bound), plain)
     remainder = 0.0 if last == count else max(left, 0.0)
     return Spectrum(top_event, count, energy, remainder, energy[-1].method)
 
@@ -75,7 +81,8 @@ def _mean(fair: Probabilities) -> float:
 def _polynomial(fair: Probabilities, last: int, *, estimate: bool) -> tuple[Array, int]:
     """The top event's covariance as a polynomial in t, and the first degree that is not exact."""
     tree = fair.tree
-    fixed, free = np.zeros(last + 1, WIDE), np.zeros(last + 1, WIDE)
+    fixed = np.zeros(last + 1, WIDE)
+    free = np.zeros(last + 1, WIDE)
     free[1:2] = 0.25
     exact_below = last + 1
     known: dict[int, Array] = {}
@@ -94,7 +101,8 @@ def _polynomial(fair: Probabilities, last: int, *, estimate: bool) -> tuple[Arra
         if diagram and diagram.pairs is not None:
             rows = assign_rows(diagram.pairs)
             if (shape := (int(rows.max()) + 1, last + 1))[0] * shape[1] <= _POLYNOMIAL_CELLS:
-                room, probabilities = np.zeros(shape, WIDE), fair.of(inputs)
+                room = np.zeros(shape, WIDE)
+                probabilities = fair.of(inputs)
                 known[node] = sweep_polynomials(
                     diagram.rows, diagram.pairs, rows, probabilities, below, room
                 )
@@ -110,7 +118,8 @@ def _polynomial(fair: Probabilities, last: int, *, estimate: bool) -> tuple[Arra
 
 def coefficient(layers: Layers, components: Sequence[str]) -> Coefficient:
     """F(w): the mean of the top event times the components of w, working being +1."""
-    tree, fair = layers.tree, layers.fair.settle()
+    tree = layers.tree
+    fair = layers.fair.settle()
     names = tuple(dict.fromkeys(components))
     for name in names:
         if name not in tree.leaves:
@@ -162,11 +171,16 @@ def _coefficient(fair: Probabilities, leaves: Array) -> complex:
 
 def coherence(layers: Layers) -> Coherence:
     """Which components cannot matter, and whose failure can repair the top event."""
-    tree, layer = layers.tree, layers.influences.settle()
-    own, parents = layer.effects.tolist(), tree.nodes["parent"].tolist()
+    tree = layers.tree
+    layer = layers.influences.settle()
+    own = layer.effects.tolist()
+    parents = tree.nodes["parent"].tolist()
     # Seen: the ways in which it is known to act on the top event. Possible: those not ruled out.
-    seen, possible = {NONE: int(Effect.FAILS)}, {NONE: int(Effect.FAILS)}
-    irrelevant, non_monotone, unsure = [], [], False
+    seen = {NONE: int(Effect.FAILS)}
+    possible = {NONE: int(Effect.FAILS)}
+    irrelevant = []
+    non_monotone = []
+    unsure = False
     for node in stale_order(tree.nodes, tree.all_leaves())[::-1].tolist():
         effect = Effect.FAILS if parents[node] == NONE else own[node]
         seen[node] = in_turn(effect, seen[parents[node]])

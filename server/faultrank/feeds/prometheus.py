@@ -51,7 +51,8 @@ class Prometheus:
                 "--authorization must be one line of ASCII, such as 'Bearer TOKEN'",
             )
         self._endpoint = f"{url.rstrip('/')}/api/v1/query"
-        self._authorization, self._max_age = authorization, max_age
+        self._authorization = authorization
+        self._max_age = max_age
 
     def chance(self, query: str, deadline: float) -> float:
         """Raises `NoData`. The deadline is on the monotonic clock."""
@@ -93,7 +94,8 @@ class Prometheus:
             request.add_unredirected_header("Authorization", self._authorization)
         try:
             with _reply(request, seconds) as reply:
-                status, body = reply.status, reply.read(_ANSWER_BYTES + 1)
+                status = reply.status
+                body = reply.read(_ANSWER_BYTES + 1)
         except (OSError, HTTPException) as error:
             cause = error.reason if isinstance(error, URLError) else error
             raise NoData(f"no answer from Prometheus: {cause}") from None

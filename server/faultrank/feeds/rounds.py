@@ -37,7 +37,9 @@ class Feed:
     def __init__(
         self, client: Client, model: str, prometheus: Prometheus, probes: Sequence[Probe]
     ) -> None:
-        self._client, self._model, self._prometheus = client, model, prometheus
+        self._client = client
+        self._model = model
+        self._prometheus = prometheus
         self._probes = {probe.component: probe for probe in probes}
         self._last_fed: dict[str, str] = {}
         self._check_components()
@@ -69,7 +71,9 @@ class Feed:
     def _ask_all(self) -> tuple[dict[str, float], dict[str, str]]:
         """The values that came, and for the other components the reason why not."""
         deadline = time.monotonic() + _ROUND_SECONDS
-        values, reasons, problems = {}, {}, []
+        values = {}
+        reasons = {}
+        problems = []
         with ThreadPoolExecutor(_QUERIES_AT_ONCE) as pool:
             answers = {
                 name: pool.submit(self._prometheus.chance, probe.query, deadline)
@@ -103,7 +107,8 @@ class Feed:
                 at_fault = [refused.item] if refused.item in batch else list(batch)
                 reason = f"the server refused it: {str(refused).splitlines()[0]}"
             except (Unavailable, LimitExceeded) as failure:
-                at_fault, reason = list(batch), f"the server did not confirm it: {failure}"
+                at_fault = list(batch)
+                reason = f"the server did not confirm it: {failure}"
             for name in at_fault:
                 reasons[name] = reason
                 del batch[name]

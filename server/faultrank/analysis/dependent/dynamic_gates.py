@@ -210,7 +210,8 @@ class Explorer:
                 )
                 raise refusal(Reason.UNSUPPORTED, message, unit)
             if unit not in failed and unit not in using.values():
-                using[gate], claimed[unit] = unit, gate
+                using[gate] = unit
+                claimed[unit] = gate
                 break
         if using[gate] in failed:
             del using[gate]

@@ -78,7 +78,8 @@ def is_data_serial(model: Model, one: str, other: str) -> bool:
         return {name, model.components[name].element if name in model.components else ""} - {""}
 
     def reaches(start: str, end: str) -> bool:
-        seen, stack = set[str](), list(places(start))
+        seen = set[str]()
+        stack = list(places(start))
         while stack:
             fresh = set(elements[name].sends_to if (name := stack.pop()) in elements else ()) - seen
             seen |= fresh
@@ -144,7 +145,8 @@ def dependencies(
 ) -> Dependencies:
     """Over the `wanted` combinations of pairs, or all. The members' known states are set aside."""
     model = analyzer.model
-    group, top = _group_named(model, group_name), model.top_event(top_event)
+    group = _group_named(model, group_name)
+    top = model.top_event(top_event)
     pairs = [(parent, member) for member in group.members for parent in parents_of(member, group)]
     if unknown := sorted({pair for kept in wanted for pair in kept}.difference(pairs)):
         raise refusal(
@@ -154,7 +156,8 @@ def dependencies(
         )
     fails, method = _system_failure(analyzer, group, top)
     reliabilities = {member: reliability_of(model.chance(member)) for member in group.members}
-    rules, everything = Rules(group.members, group_law(model, group), fails), frozenset(pairs)
+    rules = Rules(group.members, group_law(model, group), fails)
+    everything = frozenset(pairs)
     chosen = list(dict.fromkeys(wanted or _default_combinations(pairs)))
     dropped = [everything - {pair} for pair in pairs]
     every = list(dict.fromkeys([*chosen, everything, *dropped]))
@@ -171,7 +174,8 @@ def dependencies(
         np.array(runs), np.array(truths), list(found.values()), len(chosen)
     )
 
-    truth, whole = float(rules.true_failure()), found[everything]
+    truth = float(rules.true_failure())
+    whole = found[everything]
     effects = [
         PairEffect(
             *pair,
@@ -220,7 +224,8 @@ def _system_failure(
             f"no member of {quoted(group.name)} is under {quoted(top)}",
             group.name,
         )
-    fails, method = {}, Method.EXACT
+    fails = {}
+    method = Method.EXACT
     for working in subsets(inside):
         batch: list[ch.Change] = [ch.Drop(DependentGroup.__name__, group.name)]
         batch += [ch.SetState(member, State.UNKNOWN) for member in group.members]
@@ -233,7 +238,8 @@ def _system_failure(
 
 
 def _combination(rules: Rules, kept: Pairs, pairs: Sequence[tuple[str, str]]) -> Combination:
-    own, full = rules.birnbaum(kept), rules.birnbaum(frozenset(pairs))
+    own = rules.birnbaum(kept)
+    full = rules.birnbaum(frozenset(pairs))
     raw = sum((a - b) ** 2 for a, b in zip(own, full, strict=True))
     scaled = sum(
         (a / (sum(own) or 1) - b / (sum(full) or 1)) ** 2 for a, b in zip(own, full, strict=True)
@@ -267,7 +273,8 @@ def _principal_components(
     with np.errstate(divide="ignore", invalid="ignore"):
         worst = np.nan_to_num(truths[:, None] / runs, nan=1.0, posinf=math.inf).max(axis=0)
     for at, combination in enumerate(found):
-        combination.loadings, combination.group = tuple(loadings[at].tolist()), numbers.get(at, 0)
+        combination.loadings = tuple(loadings[at].tolist())
+        combination.group = numbers.get(at, 0)
         combination.worst_underestimate = float(worst[at])
     percent = [*(100 * spreads**2 / ((spreads**2).sum() or 1)).tolist(), 0.0]
     return percent[0], percent[1]

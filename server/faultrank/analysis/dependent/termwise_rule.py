@@ -22,7 +22,8 @@ class Rules:
     ) -> None:
         """`system_fails` is given for each set of working members among those in the tree."""
         inside = max(system_fails, key=len)
-        self._members, self._fails = members, system_fails
+        self._members = members
+        self._fails = system_fails
         self.inside = [member for member in members if member in inside]
         self._environment = [member for member in members if member not in inside]
         # The system's failure probability as a polynomial in the members' states.
@@ -38,7 +39,8 @@ class Rules:
         self._chance = chance
 
     def _works(self, member: str, partners: Working, working: Working) -> Fraction:
-        condition, own = self._chance(partners, working & partners), frozenset({member})
+        condition = self._chance(partners, working & partners)
+        own = frozenset({member})
         return (
             self._chance(partners | own, working & partners | own) / condition
             if condition

@@ -13,7 +13,8 @@ from faultrank.engine.structure.decompose import find_modules
 from faultrank.model.model import Model
 from faultrank.model.parts import Component, Gate, GateKind, State
 
-_BEFORE, _AFTER = f"{HIDDEN}before", f"{HIDDEN}after"
+_BEFORE = f"{HIDDEN}before"
+_AFTER = f"{HIDDEN}after"
 
 
 def order_sensitive(model: Model, static: Model) -> set[str]:
@@ -33,7 +34,8 @@ def time_aware(model: Model, static: Engine, top: str, variable: str, *, fair: b
     plain = static.model
     if fair and plain.components[variable].state is not State.UNKNOWN:
         return 0.0
-    overlay, changed = Overlay(plain), {variable}
+    overlay = Overlay(plain)
+    changed = {variable}
     overlay.definitions[variable + _BEFORE] = Variable(0.0, Component(State.WORKING))
     overlay.definitions[variable + _AFTER] = Variable(1.0, Component(State.FAILED))
 

@@ -125,7 +125,8 @@ def analyse_scenarios(
     *,
     integrals: bool = False,
 ) -> ScenarioAnalysis:
-    model, domain = analyzer.model, Domain(analyzer.model)
+    model = analyzer.model
+    domain = Domain(analyzer.model)
     scenarios = model.all(Scenario)
     if not any(scenario.severity for scenario in scenarios.values()):
         raise refusal(
@@ -159,12 +160,10 @@ def analyse_scenarios(
                 name, scenarios[name].element, weights.get(name, 0.0), perceived, suiting, below
             )
         )
-    pf, wpf, owned, near = (
-        percentages(model, None),
-        percentages(model, weights),
-        failures_by_element(model),
-        spots(model),
-    )
+    pf = percentages(model, None)
+    wpf = percentages(model, weights)
+    owned = failures_by_element(model)
+    near = spots(model)
     groups = grouped(wpf, gap, cuts)
     elements = [
         ElementFinding(

@@ -98,7 +98,8 @@ def _on_screen(client: "Client", footer: str, seconds: float, *, stay: bool) -> 
 
 
 def _in_a_pipe(client: "Client", footer: str, seconds: float, *, stay: bool) -> None:
-    screen, rankings = display.console(), client.watch(_MODEL, _MEASURE, _TOP)
+    screen = display.console()
+    rankings = client.watch(_MODEL, _MEASURE, _TOP)
     screen.print(footer)
     next(rankings)
 

@@ -80,7 +80,8 @@ def diagnose(
                 raise bad_usage("answer w or f")
             state = _ANSWERS[word.lower()]
             tried = findings | {state: [*findings[state], name.strip() or first]}
-            diagnosis, findings = _diagnose(target, subject.model, tried, top, top_event), tried
+            diagnosis = _diagnose(target, subject.model, tried, top, top_event)
+            findings = tried
         except (Refusal, FaultRankError) as error:
             print(f"error: {error}", file=sys.stderr)
 
@@ -144,7 +145,8 @@ def sweep(
     top_event: TopEvent = "",
 ) -> None:
     """The top probability and the ranking as one component's probability runs over a range."""
-    low, high = number(start, "--from", fraction=True), number(stop, "--to", fraction=True)
+    low = number(start, "--from", fraction=True)
+    high = number(stop, "--to", fraction=True)
     if log and not min(low, high) > 0:
         raise bad_usage("--log needs --from and --to above 0")
     shares = (step / steps for step in range(1, steps))
@@ -180,7 +182,8 @@ def uncertainty(
     top_event: TopEvent = "",
 ) -> None:
     """Draw from the distributions on the inputs: an interval for the risk, and who stays on top."""
-    measure, batch = measure_named(by or DEFAULT_MEASURE).name, changes_from(vary or ())
+    measure = measure_named(by or DEFAULT_MEASURE).name
+    batch = changes_from(vary or ())
     call = calls.uncertainty(
         subject.model, measure, top, changes=batch, samples=draws, seed=seed, top_event=top_event
     )

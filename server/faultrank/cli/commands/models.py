@@ -96,7 +96,8 @@ def set_values(
         return
     if not (values or table or parameters):
         raise bad_usage("nothing to set: give NAME=VALUE, --from, --parameter or --mission-time")
-    remote, rows = Remote(connection), {}
+    remote = Remote(connection)
+    rows = {}
     if table:
         rows = files.table_chances(
             table, lambda: {c.name for c in remote.client.definition(model).components}, encoding
@@ -122,7 +123,8 @@ def set_values(
 def _lines(encoding: str) -> Iterator[str]:
     """Standard input line by line as it comes, in whichever encoding its first bytes show."""
     stream: Any = cast(Any, sys.stdin.buffer).raw
-    data, pending = stream.read(1 << 16), ""
+    data = stream.read(1 << 16)
+    pending = ""
     try:
         decoder = codecs.getincrementaldecoder(marked_encoding(data) or encoding or "utf-8")(
             "replace"
@@ -139,7 +141,9 @@ def _lines(encoding: str) -> Iterator[str]:
 def _stream(client: "Client", model: str, encoding: str, *, as_reliability: bool) -> None:
     """Each line is a batch. A bad one is reported and the rest go on; the exit status tells."""
     lines: deque[int] = deque()
-    refused, applied, revision = [], 0, None
+    refused = []
+    applied = 0
+    revision = None
 
     def complain(line: int, error: Exception) -> None:
         refused.append(line)
@@ -162,7 +166,8 @@ def _stream(client: "Client", model: str, encoding: str, *, as_reliability: bool
         if ack.error:
             complain(line, ack.error)
         else:
-            applied, revision = applied + 1, ack.revision
+            applied = applied + 1
+            revision = ack.revision
     print(
         f"{model}: {applied} applied, {len(refused)} refused"
         + (f"; revision {revision}" if revision else "")

@@ -212,7 +212,8 @@ def spectrum(
         subject.model, top_event=top_event, max_degree=max_degree, coefficients=sets
     )
     result = subject.open().ask(question)
-    energy, coherence = result.energy, result.coherence
+    energy = result.energy
+    coherence = result.coherence
 
     def view() -> Iterator[Any]:
         yield f"Energy of {result.top_event} by degree, over {energy.component_count} components\n"

@@ -19,7 +19,8 @@ _SUMMARY = 100
 def read_changes(source: Source) -> list[Change]:
     document = Document(ReadOptions(nesting=80))
     root = yaml_tree.parse(decode(source.content, source.name), source.name, document)
-    fields, batch = Fields(document, source.name), []
+    fields = Fields(document, source.name)
+    batch = []
     for position, node in enumerate(fields.items(root), 1):
         with fields.item(f"change {position}", "", node):
             try:
@@ -36,7 +37,8 @@ def read_changes(source: Source) -> list[Change]:
 def _message(fields: Fields, node: yaml_tree.Node, descriptor: Any) -> dict[str, Any]:
     if descriptor.name == "Names" and not isinstance(node.value, dict):
         return {"names": list(fields.names(node))}
-    known, data = descriptor.fields_by_name, dict[str, Any]()
+    known = descriptor.fields_by_name
+    data = dict[str, Any]()
     for key, entry in fields.keyed(node, list(known)).items():
         if known[key].message_type and known[key].message_type.GetOptions().map_entry:
             data[key] = {name: fields.text(value) for name, value in fields.entries(entry).items()}

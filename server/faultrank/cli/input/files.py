@@ -25,7 +25,8 @@ def source(path: Path) -> Source:
 
 def sources(paths: Sequence[Path], encoding: str) -> list[Source]:
     """The files, and all that they include."""
-    found, pending = {}, list(paths)
+    found = {}
+    pending = list(paths)
     for path in pending:
         if path.resolve() not in found:
             file = found[path.resolve()] = source(path)

@@ -38,13 +38,16 @@ class Progress:
         self._thread.join()
 
     def _show(self) -> None:
-        started, terminal = time.monotonic(), sys.stderr.isatty()
-        frames, wait = 0, _QUIET_SECONDS if terminal else _LOG_SECONDS / 2
+        started = time.monotonic()
+        terminal = sys.stderr.isatty()
+        frames = 0
+        wait = _QUIET_SECONDS if terminal else _LOG_SECONDS / 2
         while not self._done.wait(wait):
             line = f"{self.aside or self.activity} ({time.monotonic() - started:.0f} s)"
             if terminal:
                 line = f"\r\033[K{_SPINNER[frames % 4]} {line[: shutil.get_terminal_size().columns - 3]}"
             print(line, end="" if terminal else "\n", file=sys.stderr, flush=True)
-            frames, wait = frames + 1, 0.1 if terminal else _LOG_SECONDS
+            frames = frames + 1
+            wait = 0.1 if terminal else _LOG_SECONDS
         if terminal and frames:
             print("\r\033[K", end="", file=sys.stderr, flush=True)

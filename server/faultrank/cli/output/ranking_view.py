@@ -126,7 +126,8 @@ def _strength(component: RankedComponent, leader: RankedComponent, by: str) -> f
 def view(ranking: Ranking, most: int | None = None) -> "Iterator[RenderableType]":
     from rich.text import Text
 
-    by, listed = ranking.measure, ranking.components[:most]
+    by = ranking.measure
+    listed = ranking.components[:most]
     moved = {move.name: move for move in ranking.moves}
 
     def movement(name: str, rank: int) -> Text:

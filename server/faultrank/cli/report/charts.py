@@ -15,10 +15,12 @@ def bars(
     title: str, rows: Sequence[tuple[str, float, str]], *, width: int = _WIDTH, labels: int = 170
 ) -> Markup:
     """Horizontal bars, from (label, size, the figure as shown)."""
-    longest, room = max((size for _, size, _ in rows), default=0) or 1, width - labels - 90
+    longest = max((size for _, size, _ in rows), default=0) or 1
+    room = width - labels - 90
     parts = []
     for at, (label, size, shown) in enumerate(rows):
-        y, length = 20 * at, room * size / longest
+        y = 20 * at
+        length = room * size / longest
         parts += [
             tag("text", shortened(label, labels // 7), x=labels - 8, y=y + 14, text_anchor="end"),
             tag("rect", x=labels, y=y + 3, width=float(length), height=14, rx=2, fill=BLUE),
@@ -29,7 +31,9 @@ def bars(
 
 def pareto(groups: Sequence[tuple[str, float, float]]) -> Markup:
     """From (label, percent of the elements, percent of the severity), with the running total as a line."""
-    left, top, height = 44, 34, 200
+    left = 44
+    top = 34
+    height = 200
     slot = (_WIDTH - left) / len(groups)
     bar = min(slot / 3, 60)
 
@@ -93,7 +97,8 @@ def loading_plot(
     points: Sequence[tuple[float, float, int, str]], explained: Sequence[float]
 ) -> Markup:
     """From (PC1, PC2, group, description). Points are numbered in their order, and listed beside."""
-    size, margin = 440, 56
+    size = 440
+    margin = 56
     reach = 1.15 * max(abs(value) for point in points for value in point[:2]) or 1
 
     def place(first: float, second: float) -> tuple[float, float]:
@@ -120,7 +125,8 @@ def loading_plot(
             tag("text", f"{tick:.2f}", x=margin - 5, y=y + 4, text_anchor="end"),
         ]
     for number, (first, second, group, description) in enumerate(points, 1):
-        (x, y), colour = place(first, second), _GROUP_COLOURS[(group - 1) % len(_GROUP_COLOURS)]
+        (x, y) = place(first, second)
+        colour = _GROUP_COLOURS[(group - 1) % len(_GROUP_COLOURS)]
         parts.append(tag("circle", cx=x, cy=y, r=5, fill=colour, fill_opacity="0.7"))
         parts.append(
             tag(

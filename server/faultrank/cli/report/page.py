@@ -31,7 +31,9 @@ class Choices(NamedTuple):
 
 class _AnyModel:
     def __init__(self, local: Local, top: str) -> None:
-        self._ask, self._model, self._top = local.ask, local.model, top
+        self._ask = local.ask
+        self._model = local.model
+        self._top = top
 
     def all(self) -> list[Section]:
         parts = {
@@ -117,7 +119,8 @@ class _AnyModel:
 
     def _spectrum(self) -> Iterator[Any]:
         spectrum = self._ask(calls.spectrum("", top_event=self._top, max_degree=16))
-        energy, coherence = spectrum.energy, spectrum.coherence
+        energy = spectrum.energy
+        coherence = spectrum.coherence
         rows = [
             (f"degree {e.degree}", e.value, figure(e.value, e.log10_value))
             for e in energy.degrees[1:]

@@ -46,8 +46,11 @@ def _distribution(counts: Sequence[FeatureCount]) -> Markup:
 
 class ScenarioSections:
     def __init__(self, model: Model, found: ScenarioAnalysis, fixed: float | None) -> None:
-        self._model, self._found, self._fixed = model, found, fixed
-        self._scenarios, self._domain = model.all(Scenario), Domain(model)
+        self._model = model
+        self._found = found
+        self._fixed = fixed
+        self._scenarios = model.all(Scenario)
+        self._domain = Domain(model)
         self._sensitive = [element for element in found.elements if element.group == 1]
 
     def all(self) -> list[Section]:
@@ -64,7 +67,8 @@ class ScenarioSections:
         return [(title, list(write())) for title, write in parts.items()]
 
     def _introduction(self) -> Iterator[Any]:
-        found, leaders = self._found, self._found.groups[0]
+        found = self._found
+        leaders = self._found.groups[0]
         perceived = sum(scenario.perceived for scenario in found.scenarios)
         yield tag(
             "p",
@@ -96,7 +100,8 @@ class ScenarioSections:
         )
 
     def _architecture(self) -> Iterator[Any]:
-        declared, near = self._model.all(Element), spots(self._model)
+        declared = self._model.all(Element)
+        near = spots(self._model)
         names = sorted({*declared, *near, *(element.name for element in self._found.elements)})
         yield tag(
             "p",

@@ -23,7 +23,10 @@ class _Box:
 
 def _grown(model: Model, top: str) -> tuple[list[_Box], list[str]]:
     """Breadth first, while there is room. Also gives the gates that were left closed."""
-    boxes, opened, closed, rows = [_Box(top, 0)], set[str](), [], 1
+    boxes = [_Box(top, 0)]
+    opened = set[str]()
+    closed = []
+    rows = 1
     for box in boxes:
         if gate := model.gates.get(box.name):
             shown = gate.inputs[: _WIDEST - 1] if len(gate.inputs) > _WIDEST else gate.inputs
@@ -54,9 +57,12 @@ def _place(box: _Box, row: int) -> int:
 def tree_diagram(model: Model, top: str, caption: Callable[[str], str]) -> tuple[Markup, list[str]]:
     """The picture, with `caption` under each name; and the gates that need a picture of their own."""
     boxes, closed = _grown(model, top)
-    rows, lines, shapes = _place(boxes[0], 0), [], []
+    rows = _place(boxes[0], 0)
+    lines = []
+    shapes = []
     for box in boxes:
-        x, gate = 2 + _STEP * box.depth, model.gates.get(box.name)
+        x = 2 + _STEP * box.depth
+        gate = model.gates.get(box.name)
         for child in box.children:
             lines.append(
                 tag(

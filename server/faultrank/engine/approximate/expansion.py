@@ -32,13 +32,12 @@ class Expansion:
     """First and second derivatives under equally likely states: they depend on structure alone."""
 
     def __init__(self, diagram: BDD, probabilities: Array, first: Array, control: Control) -> None:
-        self.diagram, self.probabilities, self.first, self.control = (
-            diagram,
-            probabilities,
-            first,
-            control,
-        )
-        rows, tested = diagram.rows, diagram.tested_inputs
+        self.diagram = diagram
+        self.probabilities = probabilities
+        self.first = first
+        self.control = control
+        rows = diagram.rows
+        tested = diagram.tested_inputs
         self.output = derivatives(rows, tested, probabilities)[-1].copy()
         count = len(first)
         affordable = count <= _WIDEST and count * len(rows) <= _SECOND_ORDER_WORK
@@ -62,7 +61,8 @@ class Expansion:
 
     def _sample(self, bound: Array, covariances: Array) -> Array:
         random = np.random.default_rng(_SEED)
-        diagram, count = self.diagram, len(self.first)
+        diagram = self.diagram
+        count = len(self.first)
         expansion = self.output, self.first, self.second, covariances
         sums = np.zeros((2, count + 1), WIDE)
         most = min(max(_SAMPLING_WORK // len(diagram.rows), _FEWEST_SAMPLES), _MOST_SAMPLES)

@@ -55,14 +55,17 @@ class _Tally:
     """Weighted sums and sums of squares, in a unit that follows the largest weight seen."""
 
     def __init__(self, size: int) -> None:
-        self.log_unit, self.count = -math.inf, 0
-        self.sums, self.squares = np.zeros(size), np.zeros(size)
+        self.log_unit = -math.inf
+        self.count = 0
+        self.sums = np.zeros(size)
+        self.squares = np.zeros(size)
 
     def scaled(self, logs: Array) -> Array:
         """Weights with these logarithms, in the tally's unit."""
         if (largest := float(logs.max(initial=-math.inf))) > self.log_unit:
             shrink = math.exp(self.log_unit - largest)
-            self.sums, self.squares = self.sums * shrink, self.squares * shrink**2
+            self.sums = self.sums * shrink
+            self.squares = self.squares * shrink**2
             self.log_unit = largest
         return np.exp(logs - self.log_unit) if self.log_unit > -math.inf else np.zeros(len(logs))
 
@@ -121,7 +124,8 @@ class Sampler:
     def _propose(self, failing: Array) -> None:
         """Draw from these probabilities, rounded to the generator's grid, from now on."""
         possible = self.log_probabilities > -math.inf
-        lowest, highest = possible[:, FAILS] * 1, _GRID - possible[:, WORKS]
+        lowest = possible[:, FAILS] * 1
+        highest = _GRID - possible[:, WORKS]
         steps = np.where(possible[:, FAILS], np.round(failing * _GRID), 0)
         self.steps = np.clip(np.where(possible[:, WORKS], steps, _GRID), lowest, highest)
         self.proposal = np.stack([1 - self.steps / _GRID, self.steps / _GRID], axis=1)
@@ -164,7 +168,8 @@ class Sampler:
             hits = block.output == rare
             if not hits.any():
                 continue
-            failed, critical = block.failed[:, hits], block.critical[:, hits]
+            failed = block.failed[:, hits]
+            critical = block.critical[:, hits]
             weights = _tempered(self._log_weights(failed))
             # An input that makes no difference in a state is as likely to be failed as ever.
             target = (failed & critical) @ weights + self.natural * (~critical @ weights)
@@ -253,7 +258,8 @@ def _allow_for(rows: Array, logs: Array, *, downwards: bool) -> None:
 
 
 def _widen(rows: Array, others: Array, *, downwards: bool) -> None:
-    ours, theirs = wide.narrowed(rows), wide.narrowed(others)
+    ours = wide.narrowed(rows)
+    theirs = wide.narrowed(others)
     rows[End.HIGH] = np.where(theirs[End.HIGH] > ours[End.HIGH], others[End.HIGH], rows[End.HIGH])
     if downwards:
         rows[End.LOW] = np.where(theirs[End.LOW] < ours[End.LOW], others[End.LOW], rows[End.LOW])

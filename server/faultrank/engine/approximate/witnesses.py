@@ -23,7 +23,8 @@ class Witnesses:
     """For each input, a priority sample (Duffield, Lund and Thorup) of its critical states."""
 
     def __init__(self, log_probabilities: Array) -> None:
-        self._log_probabilities, self._inputs = log_probabilities, len(log_probabilities)
+        self._log_probabilities = log_probabilities
+        self._inputs = len(log_probabilities)
         self._kept = min(_MOST_KEPT, _BITS_KEPT // self._inputs**2)
         self._entries = np.zeros(0, _ENTRY)
         self._states = np.zeros((0, (self._inputs + 7) // 8), np.uint8)
@@ -45,7 +46,8 @@ class Witnesses:
         first_out = entries[order[places == self._kept]]
         self._cutoffs[first_out["input"]] = first_out["priority"]
         chosen = np.sort(order[places < self._kept])
-        old, new = chosen[chosen < len(self._entries)], chosen[chosen >= len(self._entries)]
+        old = chosen[chosen < len(self._entries)]
+        new = chosen[chosen >= len(self._entries)]
         packed = np.packbits(failed, axis=0).T[state[wanted[new - len(self._entries)]]]
         self._entries, self._states = entries[chosen], np.concatenate([self._states[old], packed])
 
@@ -82,7 +84,8 @@ class Witnesses:
 
     def _pair_factors(self, covariances: Array) -> tuple[Array, Array]:
         """Joint probability over the product of probabilities, when neither copy fails, one does, or both."""
-        works, fails = self._log_probabilities[:, WORKS], self._log_probabilities[:, FAILS]
+        works = self._log_probabilities[:, WORKS]
+        fails = self._log_probabilities[:, FAILS]
         products = np.stack([2 * works, works + fails, 2 * fails], axis=1)
         with np.errstate(invalid="ignore"):
             excess = np.where(
@@ -103,9 +106,12 @@ class Witnesses:
         own = np.exp(np.maximum(log_weights - log_weights.max(), -300.0))
         weights = np.outer(own, own) * (1 - np.eye(len(rows)))
         weights /= weights.sum()
-        signs, logs, results = np.where(entries["rises"], 1.0, -1.0), np.zeros(weights.shape), []
+        signs = np.where(entries["rises"], 1.0, -1.0)
+        logs = np.zeros(weights.shape)
+        results = []
         for part in (slice(0, index), slice(index + 1, None)):
-            states, (neither, one, both) = failed[:, part], log_factors[part].T
+            states = failed[:, part]
+            (neither, one, both) = log_factors[part].T
             single = states @ (one - neither)
             logs += (
                 neither.sum()

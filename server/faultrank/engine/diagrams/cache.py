@@ -145,7 +145,8 @@ class DiagramCache:
 
     def diagram_for_spectrum(self, shape: Shape) -> BDD | None:
         """As `diagram`, with its pair graph if that can be made to fit."""
-        diagram, limit = self.diagram(shape), self.budget.spectral_pairs
+        diagram = self.diagram(shape)
+        limit = self.budget.spectral_pairs
         if diagram is None or diagram.pairs is not None or diagram.pairs_exceed >= limit:
             return diagram
         if not diagram.is_sifted and diagram.find_pairs(min(limit, _PAIRS_WORTH_SIFTING)) is None:

@@ -40,7 +40,8 @@ def _depth_first(circuit: Circuit, priority: Callable[[int], float]) -> Order:
 
 def inherited_order(old_levels: Sequence[int | None]) -> Order:
     """Inputs in their former order; a new one follows its neighbour in the circuit."""
-    places, level = [], -1
+    places = []
+    level = -1
     for old in old_levels:
         level = level if old is None else old
         places.append(level)

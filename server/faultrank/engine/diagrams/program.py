@@ -52,7 +52,8 @@ class _Program:
 
     def gate(self, threshold: int, operands: list[_Signed]) -> _Signed:
         if threshold == PARITY:
-            odd, even = FALSE, TRUE
+            odd = FALSE
+            even = TRUE
             for operand in operands:
                 odd, even = self.choose(operand, even, odd), self.choose(operand, odd, even)
             return odd, False

@@ -29,7 +29,9 @@ class Table:
         self.nodes: list[Node] = [(_BOTTOM, 0, 0), (_BOTTOM, 1, 1)]
         self._numbers: dict[Node, int] = {}
         self._memo: dict[Pair, int] = {}
-        self._control, self._limit, self._zero_suppressed = control, diagram_nodes, zero_suppressed
+        self._control = control
+        self._limit = diagram_nodes
+        self._zero_suppressed = zero_suppressed
 
     def node(self, level: int, low: int, high: int) -> int:
         if high == (NOTHING if self._zero_suppressed else low):
@@ -41,7 +43,8 @@ class Table:
 
     def _run(self, first: Pair, step: Callable[[int, int], int | Pair]) -> int:
         """`step` gives a pair's result, or a pair whose result it needs first."""
-        memo, stack = self._memo, [first]
+        memo = self._memo
+        stack = [first]
         while stack:
             outcome = step(*stack[-1])
             if isinstance(outcome, tuple):
@@ -57,14 +60,16 @@ class Table:
 
     def without(self, family: int, smaller: int) -> int:
         """The sets of `family` that hold no set of `smaller`."""
-        nodes, memo = self.nodes, self._memo
+        nodes = self.nodes
+        memo = self._memo
 
         def step(f: int, g: int) -> int | Pair:
             if g == NOTHING or f == NOTHING:
                 return f
             if g in (EMPTY_SET, f):
                 return NOTHING
-            (level, f0, f1), (other, g0, g1) = nodes[f], nodes[g]
+            (level, f0, f1) = nodes[f]
+            (other, g0, g1) = nodes[g]
             if other < level:
                 return memo.get((f, g0), (f, g0))
             rest = g if other > level else g0
@@ -80,7 +85,8 @@ class Table:
 
     def either(self, one: int, other: int) -> int:
         """OR, in a table of ordinary diagrams."""
-        nodes, memo = self.nodes, self._memo
+        nodes = self.nodes
+        memo = self._memo
 
         def step(f: int, g: int) -> int | Pair:
             if f in (0, g) or g == 1:
@@ -158,7 +164,8 @@ class Family:
 
     def singles(self) -> list[int]:
         """The inputs that are a set by themselves."""
-        found, node = [], self.root
+        found = []
+        node = self.root
         while node > 1:
             level, node, rest = self.nodes[node]
             while rest > 1:

@@ -61,7 +61,8 @@ def lean(function: Function) -> Function:
 
 class _Announcer(event.Listener):  # type: ignore[misc]
     def __init__(self, announce: Callable[[bool], None]) -> None:
-        self._announce, self._depth = announce, 0
+        self._announce = announce
+        self._depth = 0
 
     def on_start(self, _: object) -> None:
         self._depth += 1

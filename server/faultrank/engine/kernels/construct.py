@@ -37,8 +37,11 @@ def run(
 ) -> int:
     """Run rows (target, if, then, else) over registers, for at most `work` expansions."""
     nodes, buckets, memo = tables
-    bucket_mask, memo_mask = len(buckets) - 1, len(memo) - 1
-    step, depth, used = cursor[STEP], cursor[DEPTH], cursor[USED]
+    bucket_mask = len(buckets) - 1
+    memo_mask = len(memo) - 1
+    step = cursor[STEP]
+    depth = cursor[DEPTH]
+    used = cursor[USED]
     status = DONE
     while step < len(program) and status == DONE:
         # At a positive depth the top frame is a call that has not been looked at yet.
@@ -46,7 +49,9 @@ def run(
             for operand in range(3):
                 stack[0, operand] = registers[program[step, operand + 1]]
             depth = 1
-        f, g, h = stack[depth - 1, _F], stack[depth - 1, _G], stack[depth - 1, _H]
+        f = stack[depth - 1, _F]
+        g = stack[depth - 1, _G]
+        h = stack[depth - 1, _H]
         if g == f:
             g = 1
         if h == f:
@@ -72,14 +77,17 @@ def run(
             if work < 0:
                 status = PAUSED
                 break
-            stack[depth - 1, _F], stack[depth - 1, _G], stack[depth - 1, _H] = f, g, h
+            stack[depth - 1, _F] = f
+            stack[depth - 1, _G] = g
+            stack[depth - 1, _H] = h
             stack[depth - 1, _TOP] = min(nodes[f, LEVEL], nodes[g, LEVEL], nodes[h, LEVEL])
             stack[depth - 1, _LOW_RESULT] = -1
         else:
             depth -= 1
             while depth > 0 and stack[depth - 1, _LOW_RESULT] >= 0:
                 depth -= 1
-                level, low = stack[depth, _TOP], stack[depth, _LOW_RESULT]
+                level = stack[depth, _TOP]
+                low = stack[depth, _LOW_RESULT]
                 if low != result:
                     bucket = mix(level, low, result) & bucket_mask
                     node = buckets[bucket]
@@ -91,15 +99,25 @@ def run(
                         node = nodes[node, CHAIN]
                     if not node:
                         if used == len(nodes):
-                            status, depth = FULL, 0
+                            status = FULL
+                            depth = 0
                             break
-                        node, used = used, used + 1
-                        nodes[node, LEVEL], nodes[node, LOW], nodes[node, HIGH] = level, low, result
-                        nodes[node, CHAIN], buckets[bucket] = buckets[bucket], node
+                        node = used
+                        used = used + 1
+                        nodes[node, LEVEL] = level
+                        nodes[node, LOW] = low
+                        nodes[node, HIGH] = result
+                        nodes[node, CHAIN] = buckets[bucket]
+                        buckets[bucket] = node
                     result = node
-                f, g, h = stack[depth, _F], stack[depth, _G], stack[depth, _H]
+                f = stack[depth, _F]
+                g = stack[depth, _G]
+                h = stack[depth, _H]
                 slot = mix(f, g, h) & memo_mask
-                memo[slot, 0], memo[slot, 1], memo[slot, 2], memo[slot, 3] = f, g, h, result
+                memo[slot, 0] = f
+                memo[slot, 1] = g
+                memo[slot, 2] = h
+                memo[slot, 3] = result
             if depth == 0:
                 if status == DONE:
                     registers[program[step, 0]] = result
@@ -112,7 +130,9 @@ def run(
             at_top = nodes[node, LEVEL] == stack[depth - 1, _TOP]
             stack[depth, operand] = nodes[node, branch] if at_top else node
         depth += 1
-    cursor[STEP], cursor[DEPTH], cursor[USED] = step, depth, used
+    cursor[STEP] = step
+    cursor[DEPTH] = depth
+    cursor[USED] = used
     return status
 
 
@@ -126,7 +146,8 @@ def compact(nodes: Array, used: int, roots: Array) -> int:
     for node in range(used - 1, 1, -1):
         if nodes[node, CHAIN]:
             nodes[nodes[node, LOW], CHAIN] = nodes[nodes[node, HIGH], CHAIN] = 1
-    nodes[0, CHAIN], nodes[1, CHAIN] = 0, 1
+    nodes[0, CHAIN] = 0
+    nodes[1, CHAIN] = 1
     kept = 2
     for node in range(2, used):
         if nodes[node, CHAIN]:
@@ -144,7 +165,8 @@ def compact(nodes: Array, used: int, roots: Array) -> int:
 def rehash(nodes: Array, used: int, buckets: Array) -> None:
     for node in range(2, used):
         bucket = mix(nodes[node, LEVEL], nodes[node, LOW], nodes[node, HIGH]) & (len(buckets) - 1)
-        nodes[node, CHAIN], buckets[bucket] = buckets[bucket], node
+        nodes[node, CHAIN] = buckets[bucket]
+        buckets[bucket] = node
 
 
 @kernel

@@ -68,9 +68,11 @@ def _sweep_pairs(diagram: Array, pairs: Array, weights: Array, unsigned: bool) -
     value = np.empty(len(pairs), weights.dtype)
     value[0] = 0.0
     for row in range(1, len(pairs)):
-        u, v = as_index(pairs[row, U]), as_index(pairs[row, V])
+        u = as_index(pairs[row, U])
+        v = as_index(pairs[row, V])
         index = as_index(diagram[u, INPUT])
-        both, neither = value[as_index(pairs[row, BOTH])], value[as_index(pairs[row, NEITHER])]
+        both = value[as_index(pairs[row, BOTH])]
+        neither = value[as_index(pairs[row, NEITHER])]
         if index != diagram[v, INPUT]:
             value[row] = add(mul(weights[index, FAILS], both), mul(weights[index, WORKS], neither))
             continue
@@ -85,19 +87,24 @@ def _sweep_pairs(diagram: Array, pairs: Array, weights: Array, unsigned: bool) -
     reach = np.zeros(len(pairs), weights.dtype)
     reach[-1] = 1.0
     for row in range(len(pairs) - 1, 0, -1):
-        u, v = as_index(pairs[row, U]), as_index(pairs[row, V])
-        index, here = as_index(diagram[u, INPUT]), reach[row]
-        both, neither = as_index(pairs[row, BOTH]), as_index(pairs[row, NEITHER])
+        u = as_index(pairs[row, U])
+        v = as_index(pairs[row, V])
+        index = as_index(diagram[u, INPUT])
+        here = reach[row]
+        both = as_index(pairs[row, BOTH])
+        neither = as_index(pairs[row, NEITHER])
         if index != diagram[v, INPUT]:
             reach[both] = add(reach[both], mul(here, weights[index, FAILS]))
             reach[neither] = add(reach[neither], mul(here, weights[index, WORKS]))
             continue
-        first, second = as_index(pairs[row, FIRST]), as_index(pairs[row, SECOND])
+        first = as_index(pairs[row, FIRST])
+        second = as_index(pairs[row, SECOND])
         reach[both] = add(reach[both], mul(here, weights[index, _ALL_FAIL]))
         reach[neither] = add(reach[neither], mul(here, weights[index, _NONE_FAILS]))
         reach[first] = add(reach[first], mul(here, weights[index, _ONE_FAILS]))
         reach[second] = add(reach[second], mul(here, weights[index, _ONE_FAILS]))
-        alike, mixed = add(value[both], value[neither]), add(value[first], value[second])
+        alike = add(value[both], value[neither])
+        mixed = add(value[first], value[second])
         fresh = mul(gaps[u], gaps[v])
         size = add(add(signed(alike, 1.0), signed(mixed, 1.0)), signed(fresh, 1.0))
         result[index, 0] = add(result[index, 0], mul(here, add(sub(alike, mixed), fresh)))
@@ -113,16 +120,12 @@ def _covariance(
     weights = np.empty((len(probabilities), 6), WIDE)
     negative = as_bool(False)
     for index in range(len(probabilities)):
-        works, fails, own = (
-            probabilities[index, WORKS],
-            probabilities[index, FAILS],
-            covariances[index],
-        )
-        weights[index, WORKS], weights[index, FAILS], weights[index, _COVARIANCE] = (
-            works,
-            fails,
-            own,
-        )
+        works = probabilities[index, WORKS]
+        fails = probabilities[index, FAILS]
+        own = covariances[index]
+        weights[index, WORKS] = works
+        weights[index, FAILS] = fails
+        weights[index, _COVARIANCE] = own
         weights[index, _ALL_FAIL] = add(mul(fails, fails), own)
         weights[index, _ONE_FAILS] = sub(mul(fails, works), own)
         weights[index, _NONE_FAILS] = add(mul(works, works), own)
@@ -151,7 +154,8 @@ def _covariance(
 def total_up(nodes: Array, layer: tuple[Array, Array, Array, Array, Array], module: int) -> None:
     """Set a module's product of (1 - p) and its sum of sensitivities from its inputs."""
     _, slopes, scales, totals, _ = layer
-    scales[module], totals[module] = 1.0, 0.0
+    scales[module] = 1.0
+    totals[module] = 0.0
     for child in children(nodes, module):
         scales[module] = mul(scales[module], scales[child])
         totals[module] = add(totals[module], mul(slopes[child], totals[child]))
@@ -172,7 +176,8 @@ def sweep_covariances(
         node = order[position]
         record = nodes[node]
         if record.inputs == LEAF:
-            scales[node], covariances[node] = 1.0, 0.0
+            scales[node] = 1.0
+            covariances[node] = 0.0
             if not record.observed:
                 scales[node] = widen(record.works) if record.works else INFINITESIMAL
                 covariances[node] = scale(div(widen(record.fails), scales[node]), 0.25)
@@ -198,7 +203,8 @@ def sweep_covariances(
         constant = fails[node].real == 0.0 or works[node].real == 0.0
         covariances[node] = 0j if constant else signed(result[-1, 0], 1.0)
         for index in range(len(inputs)):
-            slope, child = result[index, 0], inputs[index]
+            slope = result[index, 0]
+            child = inputs[index]
             # The square of the first derivative is a lower bound that no cancellation touches.
             floor = mul(fair_slopes[child], fair_slopes[child])
             lost = slope.real < 0.0 or less(slope, scale(result[index, 1], NOISE))

@@ -18,7 +18,8 @@ def second_derivatives(
     """B_jk for one k: the derivatives are linear in it, so one more sweep gives them all."""
     rare = FAILS if less(probabilities[index, FAILS], probabilities[index, WORKS]) else WORKS
     moved = probabilities.copy()
-    moved[index, rare], moved[index, 1 - rare] = 1.0, 0.0
+    moved[index, rare] = 1.0
+    moved[index, 1 - rare] = 0.0
     step = signed(probabilities[index, 1 - rare], 1.0 if rare == FAILS else -1.0)
     result = derivatives(diagram, tested_inputs, moved)
     column = np.zeros(len(first), WIDE)
@@ -35,16 +36,20 @@ def expand(first: Array, second: Array, covariances: Array) -> Array:
     result = np.zeros((2, len(first) + 1), WIDE)
     for j in range(len(first)):
         square = mul(first[j], first[j])
-        bound, estimate = square, square
+        bound = square
+        estimate = square
         # V is the sum of V_j times the derivative taken with only the earlier inputs varying.
-        earlier_bound, earlier_estimate = square, square
+        earlier_bound = square
+        earlier_estimate = square
         for k in range(second.shape[1]):
             if k == j:
-                earlier_bound, earlier_estimate = bound, estimate
+                earlier_bound = bound
+                earlier_estimate = estimate
             term = mul(mul(second[j, k], second[j, k]), covariances[k])
             bound = add(bound, term)
             estimate = add(estimate, mul(estimate, div(term, square)) if square.real else term)
-        result[0, j], result[1, j] = bound, estimate
+        result[0, j] = bound
+        result[1, j] = estimate
         result[0, -1] = add(result[0, -1], mul(covariances[j], earlier_bound))
         result[1, -1] = add(result[1, -1], mul(covariances[j], earlier_estimate))
     return result

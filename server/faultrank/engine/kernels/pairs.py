@@ -47,7 +47,9 @@ def pair_graph(diagram: Array, seeds: Array, lockstep: bool, limit: int) -> Arra
     stack = np.empty((diagram[min(2, len(diagram) - 1), LEVEL] % 2**30 + 2, _NEXT + 1), np.int32)
     count = 1
     for seed in range(len(seeds)):
-        u, v, depth = as_int(seeds[seed, 0]), as_int(seeds[seed, 1]), 0
+        u = as_int(seeds[seed, 0])
+        v = as_int(seeds[seed, 1])
+        depth = 0
         while True:
             if not lockstep and u < v:
                 u, v = v, u
@@ -56,7 +58,9 @@ def pair_graph(diagram: Array, seeds: Array, lockstep: bool, limit: int) -> Arra
             if not closed:
                 row = table[_slot(table, u, v), 2]
             if not closed and not row:
-                stack[depth, U], stack[depth, V], stack[depth, _NEXT] = u, v, BOTH
+                stack[depth, U] = u
+                stack[depth, V] = v
+                stack[depth, _NEXT] = BOTH
                 stack[depth, FIRST] = stack[depth, SECOND] = 0
                 depth += 1
             else:
@@ -70,7 +74,8 @@ def pair_graph(diagram: Array, seeds: Array, lockstep: bool, limit: int) -> Arra
                     for column in range(PAIR_WIDTH):
                         pairs[count, column] = stack[depth, column]
                     _enter(table, pairs, count)
-                    row, count = count, count + 1
+                    row = count
+                    count = count + 1
                 if not depth:
                     seeds[seed, 2] = row
                     break
@@ -135,7 +140,9 @@ def flips(diagram: Array, probabilities: Array, wanted: Array, limit: int) -> Ar
     reach = np.zeros(len(below), WIDE)
     reach[len(diagram) - 1] = 1.0
     for node in range(len(diagram) - 1, 1, -1):
-        index, low, high = diagram[node, INPUT], diagram[node, LOW], diagram[node, HIGH]
+        index = diagram[node, INPUT]
+        low = diagram[node, LOW]
+        high = diagram[node, HIGH]
         reach[low] = add(reach[low], mul(reach[node], probabilities[index, WORKS]))
         reach[high] = add(reach[high], mul(reach[node], probabilities[index, FAILS]))
         if wanted[index]:

@@ -28,14 +28,17 @@ def assign_rows(pairs: Array) -> Array:
     for pair in range(1, len(pairs)):
         for column in range(BOTH, NEITHER + 1):
             last_reader[pairs[pair, column]] = pair
-    rows, spare = np.zeros(len(pairs), np.int32), np.empty(len(pairs), np.int32)
-    fresh, spares = 1, 0
+    rows = np.zeros(len(pairs), np.int32)
+    spare = np.empty(len(pairs), np.int32)
+    fresh = 1
+    spares = 0
     for pair in range(1, len(pairs)):
         if spares:
             spares -= 1
             rows[pair] = spare[spares]
         else:
-            rows[pair], fresh = fresh, fresh + 1
+            rows[pair] = fresh
+            fresh = fresh + 1
         for column in range(BOTH, NEITHER + 1):
             child = pairs[pair, column]
             if child and last_reader[child] == pair:
@@ -53,16 +56,23 @@ def sweep_polynomials(
     gaps = branch_gaps(diagram, probabilities)
     bend = np.empty(length, WIDE)
     for pair in range(1, len(pairs)):
-        u, v, row = pairs[pair, U], pairs[pair, V], rows[pair]
+        u = pairs[pair, U]
+        v = pairs[pair, V]
+        row = rows[pair]
         index = diagram[u, INPUT]
-        fails, works = probabilities[index, FAILS], probabilities[index, WORKS]
-        both, neither = rows[pairs[pair, BOTH]], rows[pairs[pair, NEITHER]]
+        fails = probabilities[index, FAILS]
+        works = probabilities[index, WORKS]
+        both = rows[pairs[pair, BOTH]]
+        neither = rows[pairs[pair, NEITHER]]
         if index != diagram[v, INPUT]:
             for k in range(length):
                 value[row, k] = add(mul(fails, value[both, k]), mul(works, value[neither, k]))
             continue
-        first, second = rows[pairs[pair, FIRST]], rows[pairs[pair, SECOND]]
-        all_fail, one_fails, none_fails = mul(fails, fails), mul(fails, works), mul(works, works)
+        first = rows[pairs[pair, FIRST]]
+        second = rows[pairs[pair, SECOND]]
+        all_fail = mul(fails, fails)
+        one_fails = mul(fails, works)
+        none_fails = mul(works, works)
         for k in range(length):
             mixed = add(value[first, k], value[second, k])
             bend[k] = denoised(sub(add(value[both, k], value[neither, k]), mixed), mixed)
@@ -81,7 +91,8 @@ def sweep_polynomials(
 def expand_polynomial(first: Array, second: Array, inputs: Array, estimate: bool) -> Array:
     """The module's polynomial from its derivatives: a lower bound, or the product estimate."""
     length = inputs.shape[1]
-    result, slope = np.zeros(length, WIDE), np.empty(length, WIDE)
+    result = np.zeros(length, WIDE)
+    slope = np.empty(length, WIDE)
     one = np.zeros(length, WIDE)
     one[0] = 1.0
     for j in range(len(first)):

@@ -59,7 +59,9 @@ def sweep_modules(
         fails[node], works[node] = result[-1, FAILS], result[-1, WORKS]
         spoiled = 0
         for index in range(len(inputs)):
-            child, slope, size = inputs[index], result[index, 0], result[index, 1]
+            child = inputs[index]
+            slope = result[index, 0]
+            size = result[index, 1]
             rough[child] = less(slope, scale(size, _ROUGH))
             noise = signed(scale(size, NOISE), slope.real)
             slopes[child] = add(slope, noise) if rough[child] else slope
@@ -85,10 +87,13 @@ def _refine(
     exact = flips(diagram, probabilities, wanted, limit)
     for index in range(len(inputs)):
         if wanted[index]:
-            slope, size = result[index, 0], result[index, 1]
+            slope = result[index, 0]
+            size = result[index, 1]
             if len(exact):
-                slope, size = sub(exact[index, 1], exact[index, 0]), exact[index, 1]
-            slopes[inputs[index]], rough[inputs[index]] = denoised(slope, size), False
+                slope = sub(exact[index, 1], exact[index, 0])
+                size = exact[index, 1]
+            slopes[inputs[index]] = denoised(slope, size)
+            rough[inputs[index]] = False
 
 
 @kernel

@@ -24,11 +24,13 @@ def _named_first(nodes: Array, names: Array, a: int, b: int) -> bool:
     """Whether leaf a's name comes before leaf b's; `NONE` comes last."""
     if a == NONE or b == NONE:
         return a != NONE
-    i, j = nodes[a].name_start, nodes[b].name_start
+    i = nodes[a].name_start
+    j = nodes[b].name_start
     while i < nodes[a].name_end and j < nodes[b].name_end:
         if names[i] != names[j]:
             return names[i] < names[j]
-        i, j = i + 1, j + 1
+        i = i + 1
+        j = j + 1
     return j < nodes[b].name_end
 
 
@@ -43,7 +45,9 @@ def rescore(
             entry.best = weights[node] if len(weights) else 1 + 0j
             entry.tied = entry.least = node
             continue
-        best, tied, least = 0j, as_int32(NONE), as_int32(NONE)
+        best = 0j
+        tied = as_int32(NONE)
+        least = as_int32(NONE)
         child = nodes[node].first_child
         while child != NONE:
             scores[child].bound = mul(slopes[child], scores[child].best)
@@ -59,7 +63,9 @@ def rescore(
             if not less(below.bound, close) and _named_first(nodes, names, below.tied, tied):
                 tied = below.tied
             child = nodes[child].next_sibling
-        entry.best, entry.tied, entry.least = best, tied, least
+        entry.best = best
+        entry.tied = tied
+        entry.least = least
 
 
 @helper
@@ -87,14 +93,17 @@ def _push(
 
 @helper
 def _pop(tree: tuple[Array, Array, Array], by_name: bool, heap: Array, size: int) -> int:
-    first, node, at = heap[0], heap[size - 1], 0
+    first = heap[0]
+    node = heap[size - 1]
+    at = 0
     while 2 * at + 1 < size - 1:
         child = 2 * at + 1
         if child + 1 < size - 1 and _ahead(tree, by_name, heap[child + 1], heap[child]):
             child += 1
         if not _ahead(tree, by_name, heap[child], node):
             break
-        heap[at], at = heap[child], child
+        heap[at] = heap[child]
+        at = child
     heap[at] = node
     return first
 
@@ -105,23 +114,28 @@ def highest(
 ) -> Array:
     """The first `count` leaves (row 0) and their ranks (row 1). There must be that many."""
     tree = (nodes, names, scores)
-    yes, no = as_bool(True), as_bool(False)
+    yes = as_bool(True)
+    no = as_bool(False)
     result = np.empty((2, count), np.int64)
-    by_score, tying = np.empty(64, np.int64), np.empty(64, np.int64)
+    by_score = np.empty(64, np.int64)
+    tying = np.empty(64, np.int64)
     scores[root].factor = factor
     scores[root].bound = without_infinitesimal(mul(factor, scores[root].best))
     by_score[0], waiting, found = root, as_int(1), 0
     while found < count:
-        rank, ties = found + 1, as_int(0)
+        rank = found + 1
+        ties = as_int(0)
         threshold = scale(scores[by_score[0]].bound, 1.0 - TIE)
         while waiting and not less(scores[by_score[0]].bound, threshold):
             tying = _push(tree, yes, tying, ties, _pop(tree, no, by_score, waiting))
-            waiting, ties = waiting - 1, ties + 1
+            waiting = waiting - 1
+            ties = ties + 1
         while ties and found < count:
             node = _pop(tree, yes, tying, ties)
             ties -= 1
             if nodes[node].inputs == LEAF:
-                result[0, found], result[1, found] = node, rank
+                result[0, found] = node
+                result[1, found] = rank
                 found += 1
                 continue
             child = as_int(nodes[node].first_child)

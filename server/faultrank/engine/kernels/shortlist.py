@@ -28,18 +28,24 @@ def rebound(nodes: Array, bounds: Array, slopes: Array, order: Array) -> None:
     """Bring the modules of `order` up to date; its leaves already are."""
     for node in order:
         if nodes[node].inputs != LEAF:
-            offset, most, least = -np.inf, 0.0, 0.0
+            offset = -np.inf
+            most = 0.0
+            least = 0.0
             child = nodes[node].first_child
             while child != NONE:
                 slope = _slope(nodes, slopes, as_int(child))
-                one, other = slope * bounds[child, MOST], slope * bounds[child, LEAST]
+                one = slope * bounds[child, MOST]
+                other = slope * bounds[child, LEAST]
                 offset = max(offset, bounds[child, OFFSET])
-                most, least = max(most, one, other), min(least, one, other)
+                most = max(most, one, other)
+                least = min(least, one, other)
                 child = nodes[child].next_sibling
             if not is_bundle(nodes[node]):
                 most = min(most, 1.0)
                 least = max(least, -1.0)
-            bounds[node, OFFSET], bounds[node, MOST], bounds[node, LEAST] = offset, most, least
+            bounds[node, OFFSET] = offset
+            bounds[node, MOST] = most
+            bounds[node, LEAST] = least
 
 
 @kernel
@@ -48,7 +54,8 @@ def shortlist(
 ) -> Array:
     """Leaves that include the first `count` and all who tie with them; none if over `longest`."""
     found = np.empty(longest, np.int64)
-    size, floor = 0, -np.inf
+    size = 0
+    floor = -np.inf
     heap = [(-np.inf, as_int(root), 1.0)]
     while heap:
         key, node, factor = heapq.heappop(heap)

@@ -33,7 +33,8 @@ def link(sifter: Sifter, roots: Array) -> None:
         references[root] += 1
     for node in range(tally[FRESH] - 1, 1, -1):
         variable = nodes[node, _VARIABLE]
-        nodes[node, CHAIN], first[variable] = first[variable], node
+        nodes[node, CHAIN] = first[variable]
+        first[variable] = node
         widths[variable] += 1
         references[nodes[node, LOW]] += 1
         references[nodes[node, HIGH]] += 1
@@ -43,21 +44,28 @@ def link(sifter: Sifter, roots: Array) -> None:
 def _swap(sifter: Sifter, level: int) -> bool:
     """Exchange a level with the one below it, unless the rows might run out."""
     nodes, references, first, widths, order, table, tally = sifter
-    upper, lower = order[level], order[level + 1]
+    upper = order[level]
+    lower = order[level + 1]
     if tally[ALIVE] + 2 * widths[upper] > len(nodes):
         return False
-    order[level], order[level + 1] = lower, upper
+    order[level] = lower
+    order[level + 1] = upper
     tally[WORK] += widths[upper] + 1
-    staying, moving, movers = 0, 0, 0
+    staying = 0
+    moving = 0
+    movers = 0
     node = first[upper]
     while node:
         following = nodes[node, CHAIN]
-        low, high = nodes[node, LOW], nodes[node, HIGH]
+        low = nodes[node, LOW]
+        high = nodes[node, HIGH]
         if nodes[low, _VARIABLE] == lower or nodes[high, _VARIABLE] == lower:
-            nodes[node, CHAIN], moving = moving, node
+            nodes[node, CHAIN] = moving
+            moving = node
             movers += 1
         else:
-            nodes[node, CHAIN], staying = staying, node
+            nodes[node, CHAIN] = staying
+            staying = node
         node = following
     first[upper] = staying
     if not movers:
@@ -76,10 +84,12 @@ def _swap(sifter: Sifter, level: int) -> bool:
         table[slot] = node
         node = nodes[node, CHAIN]
 
-    made, last = 0, moving
+    made = 0
+    last = moving
     node = moving
     while node:
-        old_low, old_high = nodes[node, LOW], nodes[node, HIGH]
+        old_low = nodes[node, LOW]
+        old_high = nodes[node, HIGH]
         for branch in (LOW, HIGH):
             low = nodes[old_low, branch] if nodes[old_low, _VARIABLE] == lower else old_low
             high = nodes[old_high, branch] if nodes[old_high, _VARIABLE] == lower else old_high
@@ -97,12 +107,12 @@ def _swap(sifter: Sifter, level: int) -> bool:
                     else:
                         child = tally[FRESH]
                         tally[FRESH] += 1
-                    nodes[child, _VARIABLE], nodes[child, LOW], nodes[child, HIGH] = (
-                        upper,
-                        low,
-                        high,
-                    )
-                    nodes[child, CHAIN], first[upper], table[slot] = first[upper], child, child
+                    nodes[child, _VARIABLE] = upper
+                    nodes[child, LOW] = low
+                    nodes[child, HIGH] = high
+                    nodes[child, CHAIN] = first[upper]
+                    first[upper] = child
+                    table[slot] = child
                     references[low] += 1
                     references[high] += 1
                     made += 1
@@ -111,7 +121,8 @@ def _swap(sifter: Sifter, level: int) -> bool:
         references[old_low] -= 1
         references[old_high] -= 1
         nodes[node, _VARIABLE] = lower
-        last, node = node, nodes[node, CHAIN]
+        last = node
+        node = nodes[node, CHAIN]
 
     # Only nodes of the lower variable can have died: the new nodes hold on to their children.
     died = 0
@@ -119,14 +130,16 @@ def _swap(sifter: Sifter, level: int) -> bool:
     while node:
         following = nodes[node, CHAIN]
         if references[node]:
-            nodes[last, CHAIN], last = node, node
+            nodes[last, CHAIN] = node
+            last = node
         else:
             references[nodes[node, LOW]] -= 1
             references[nodes[node, HIGH]] -= 1
             nodes[node, _VARIABLE], nodes[node, CHAIN], tally[FREE] = -1, tally[FREE], node
             died += 1
         node = following
-    nodes[last, CHAIN], first[lower] = 0, moving
+    nodes[last, CHAIN] = 0
+    first[lower] = moving
     tally[WORK] += widths[lower] + 2 * movers
     widths[upper] += made - movers
     widths[lower] += movers - died
@@ -136,17 +149,21 @@ def _swap(sifter: Sifter, level: int) -> bool:
 
 @kernel
 def sift_variable(sifter: Sifter, variable: int) -> None:
-    order, tally = sifter.order, sifter.tally
+    order = sifter.order
+    tally = sifter.tally
     start = 0
     while order[start] != variable:
         start += 1
-    level, best_level, best = start, start, as_int(tally[ALIVE])
+    level = start
+    best_level = start
+    best = as_int(tally[ALIVE])
     step = 1 if 2 * start > len(order) else -1
     for _ in range(2):
         while 0 <= level + step < len(order) and _swap(sifter, min(level, level + step)):
             level += step
             if tally[ALIVE] < best:
-                best_level, best = level, as_int(tally[ALIVE])
+                best_level = level
+                best = as_int(tally[ALIVE])
             elif tally[ALIVE] > _GROWTH * best and (level - start) * step > 0:
                 break
         step = -step

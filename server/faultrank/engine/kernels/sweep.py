@@ -36,9 +36,11 @@ def sweep_up(diagram: Array, probabilities: Array) -> Array:
     result[0, WORKS] = result[1, FAILS] = 1.0
     result[0, FAILS] = result[1, WORKS] = 0.0
     for node in range(2, len(diagram)):
-        low, high = as_index(diagram[node, LOW]), as_index(diagram[node, HIGH])
+        low = as_index(diagram[node, LOW])
+        high = as_index(diagram[node, HIGH])
         index = as_index(diagram[node, INPUT])
-        works, fails = probabilities[index, WORKS], probabilities[index, FAILS]
+        works = probabilities[index, WORKS]
+        fails = probabilities[index, FAILS]
         result[node, WORKS] = add(mul(works, result[low, WORKS]), mul(fails, result[high, WORKS]))
         result[node, FAILS] = add(mul(works, result[low, FAILS]), mul(fails, result[high, FAILS]))
     return result
@@ -47,9 +49,11 @@ def sweep_up(diagram: Array, probabilities: Array) -> Array:
 @helper
 def gap(below: Array, low: int, high: int) -> tuple[Number, Number]:
     """P(high) - P(low), taken on the rarer outcome, and the size of what was subtracted."""
-    more, fewer = below[high, FAILS], below[low, FAILS]
+    more = below[high, FAILS]
+    fewer = below[low, FAILS]
     if not less(more, below[low, WORKS]):
-        more, fewer = below[low, WORKS], below[high, WORKS]
+        more = below[low, WORKS]
+        fewer = below[high, WORKS]
     return sub(more, fewer), add(more, fewer)
 
 
@@ -62,8 +66,10 @@ def _sweep_both_ways(diagram: Array, probabilities: Array) -> Array:
     reach[root] = 1.0
     result[-1, WORKS], result[-1, FAILS] = below[root, WORKS], below[root, FAILS]
     for node in range(root, 1, -1):
-        low, high = as_index(diagram[node, LOW]), as_index(diagram[node, HIGH])
-        index, here = as_index(diagram[node, INPUT]), reach[node]
+        low = as_index(diagram[node, LOW])
+        high = as_index(diagram[node, HIGH])
+        index = as_index(diagram[node, INPUT])
+        here = reach[node]
         difference, size = gap(below, low, high)
         result[index, 0] = add(result[index, 0], mul(here, difference))
         result[index, 1] = add(result[index, 1], mul(here, size))
@@ -161,7 +167,8 @@ def conditionals(diagram: Array, order: Array, probabilities: Array) -> Array:
 @helper
 def _add_range(table: Array, start: int, stop: int, flow: complex, below: Array, node: int) -> None:
     if start < stop:
-        last, tier = stop - 1, 0
+        last = stop - 1
+        tier = 0
         while (start ^ last) >> tier:
             tier += 1
         for outcome in range(2):
@@ -181,13 +188,16 @@ def mixed_derivative(diagram: Array, order: Array, probabilities: Array, chosen:
     below = sweep_up(diagram, probabilities)
     value = np.zeros(len(below), WIDE)
     for node in range(2, len(diagram)):
-        index, low, high = diagram[node, INPUT], diagram[node, LOW], diagram[node, HIGH]
+        index = diagram[node, INPUT]
+        low = diagram[node, LOW]
+        high = diagram[node, HIGH]
         wanted = chosen_from[diagram[node, LEVEL] + 1]
         # A branch that skips a chosen input does not depend on it.
         if_works = value[low] if chosen_from[min(diagram[low, LEVEL], levels)] == wanted else 0j
         if_fails = value[high] if chosen_from[min(diagram[high, LEVEL], levels)] == wanted else 0j
         if not chosen[index]:
-            works, fails = probabilities[index, WORKS], probabilities[index, FAILS]
+            works = probabilities[index, WORKS]
+            fails = probabilities[index, FAILS]
             value[node] = add(mul(works, if_works), mul(fails, if_fails))
         elif wanted:
             value[node] = denoised(sub(if_fails, if_works), if_fails)

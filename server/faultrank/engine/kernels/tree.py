@@ -10,7 +10,8 @@ from numba.extending import intrinsic
 from faultrank.engine.kernels.compiling import Array, Record, as_int, helper, kernel
 
 NONE = -1
-LEAF, VACANT = -1, -2
+LEAF = -1
+VACANT = -2
 """In place of a module's number of inputs."""
 
 NODE = np.dtype(

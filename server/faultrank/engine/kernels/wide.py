@@ -39,9 +39,11 @@ def _rescaled(mantissa: float, exponent: float) -> complex:
     if mantissa == 0.0:
         return 0j
     while abs(mantissa) < _LOW:
-        mantissa, exponent = mantissa * _STEP, exponent - 1.0
+        mantissa = mantissa * _STEP
+        exponent = exponent - 1.0
     if abs(mantissa) >= _HIGH:
-        mantissa, exponent = mantissa / _STEP, exponent + 1.0
+        mantissa = mantissa / _STEP
+        exponent = exponent + 1.0
     return complex(mantissa, exponent)
 
 
@@ -130,7 +132,8 @@ def without_infinitesimal(a: complex) -> complex:
 @kernel
 def narrowed(values: Array) -> Array:
     result = np.empty(values.shape)
-    flat, source = result.reshape(-1), values.flat
+    flat = result.reshape(-1)
+    source = values.flat
     for index in range(values.size):
         flat[index] = narrow(source[index])
     return result
@@ -139,7 +142,8 @@ def narrowed(values: Array) -> Array:
 @kernel
 def widened(values: Array) -> Array:
     result = np.empty(values.shape, WIDE)
-    flat, source = result.reshape(-1), values.flat
+    flat = result.reshape(-1)
+    source = values.flat
     for index in range(values.size):
         flat[index] = widen(source[index])
     return result

@@ -72,7 +72,9 @@ class Layer(ABC):
         """A passing copy of this settled layer, with approximated modules at an interval's end."""
         twin = copy.copy(self)
         twin.columns = tuple(column.copy() for column in self.columns)
-        twin.pending, twin.approximations, twin.corner = set(self.approximations), {}, corner
+        twin.pending = set(self.approximations)
+        twin.approximations = {}
+        twin.corner = corner
         return twin
 
 

@@ -51,7 +51,8 @@ class Covariances(Layer):
         return complex(self.columns[3][self.tree.root])
 
     def _update(self, order: Array) -> None:
-        tree, position = self.tree, 0
+        tree = self.tree
+        position = 0
         columns: Any = self.columns
         fair: Any = self.fair.settle().columns
         while True:
@@ -63,7 +64,8 @@ class Covariances(Layer):
                 self._multiply_out(module, order[:position])
                 position += 1
                 continue
-            shape, had_pairs = tree.shapes[module], bool(tree.nodes["pairs"][module])
+            shape = tree.shapes[module]
+            had_pairs = bool(tree.nodes["pairs"][module])
             diagram = tree.cache.diagram_for_spectrum(shape)
             if diagram and diagram.pairs is not None and not had_pairs:
                 tree.attach(shape, diagram)
@@ -106,14 +108,16 @@ class Covariances(Layer):
         self.columns[4][inputs] = False
         if diagram is None or diagram.pairs is None or len(diagram.pairs) > most_pairs:
             return False
-        probabilities, own = self.fair.of(inputs), self.values[inputs]
+        probabilities = self.fair.of(inputs)
+        own = self.values[inputs]
         exact = precise_covariance(diagram.rows, diagram.pairs, probabilities, own)
         self.values[module], self.slopes[inputs] = exact[-1], exact[:-1]
         return True
 
     def _approximate(self, module: int, diagram: BDD | None) -> None:
         inputs = self.tree.inputs(module)
-        probabilities, own = self.fair.of(inputs), self.values[inputs]
+        probabilities = self.fair.of(inputs)
+        own = self.values[inputs]
         shape = self.tree.shapes[module]
 
         def approximate() -> Approximation:

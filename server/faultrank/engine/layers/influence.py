@@ -46,7 +46,8 @@ class Influences(Layer):
         return self.columns[2]
 
     def _update(self, order: Array) -> None:
-        tree, fair = self.tree, self.fair.settle()
+        tree = self.tree
+        fair = self.fair.settle()
         kinds = tree.nodes["inputs"][order]
         leaves = order[kinds == LEAF]
         self.weights[leaves] = ~tree.nodes["observed"][leaves]
@@ -69,7 +70,8 @@ class Influences(Layer):
                     if fair.of(inputs).real.all():
                         self.effects[tested[self.effects[tested] == 0]] = Effect.UNSURE
             else:
-                wanted, limit = np.ones(len(inputs), np.bool_), tree.cache.budget.spectral_pairs
+                wanted = np.ones(len(inputs), np.bool_)
+                limit = tree.cache.budget.spectral_pairs
                 both_ways = flips(diagram.rows, fair.of(inputs), wanted, limit)
                 if len(both_ways):
                     self.slopes[inputs] = wide.row_sums(both_ways)

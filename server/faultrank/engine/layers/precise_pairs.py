@@ -25,9 +25,12 @@ def precise_covariance(
         for works, fails in ([_decimal(side) for side in row] for row in probabilities.tolist()):
             sides.append((works, 1 - works) if works < fails else (1 - fails, fails))
         nodes = diagram.tolist()
-        means, gaps = [(Decimal(1), _ZERO), (_ZERO, Decimal(1))], [_ZERO, _ZERO]
+        means = [(Decimal(1), _ZERO), (_ZERO, Decimal(1))]
+        gaps = [_ZERO, _ZERO]
         for _, low, high, index in nodes[2:]:
-            (works, fails), (w0, f0), (w1, f1) = sides[index], means[low], means[high]
+            (works, fails) = sides[index]
+            (w0, f0) = means[low]
+            (w1, f1) = means[high]
             means.append((works * w0 + fails * w1, works * f0 + fails * f1))
             gaps.append(_total(f1, -f0) if f1 < w0 else _total(w0, -w1))
         weights = [
@@ -35,10 +38,12 @@ def precise_covariance(
             for (w, f), v in zip(sides, own, strict=True)
         ]
 
-        value, steps = [_ZERO], []
+        value = [_ZERO]
+        steps = []
         for u, v, *children in pairs[1:].tolist():
             index = nodes[u][3]
-            (works, fails), bend = sides[index], _ZERO
+            (works, fails) = sides[index]
+            bend = _ZERO
             both, first, second, neither = (value[child] for child in children)
             if index == nodes[v][3]:
                 bend = _total(both, -first, -second, neither, gaps[u] * gaps[v])

@@ -71,7 +71,8 @@ class Probabilities(Layer):
         return True
 
     def _sweep(self, order: Array, *, refine: bool) -> None:
-        tree, position = self.tree, 0
+        tree = self.tree
+        position = 0
         columns: Any = self.columns
         while True:
             pairs = REFINING_PAIRS if refine else 0
@@ -139,7 +140,8 @@ class Probabilities(Layer):
         self.columns[3][inputs] = False
 
     def sample(self, module: int) -> Sample:
-        shape, cache = self.tree.shapes[module], self.tree.cache
+        shape = self.tree.shapes[module]
+        cache = self.tree.cache
         probabilities = self.of(self.tree.inputs(module))
 
         def draw() -> Sample:
@@ -172,7 +174,8 @@ class Conditionals(Layer):
         return self.columns[0]
 
     def _update(self, order: Array) -> None:
-        tree, probabilities = self.tree, self.probabilities.settle()
+        tree = self.tree
+        probabilities = self.probabilities.settle()
         for module in order[tree.nodes["inputs"][order] > 0].tolist():
             if module not in tree.shapes:
                 # A bracketed module's inputs are left to `resolve`; bundles pass all through.
@@ -195,10 +198,8 @@ class Conditionals(Layer):
 
 def _from_slopes(probabilities: Probabilities, module: int, inputs: Array) -> Array:
     """By subtraction, which is harmless beside the error of the slopes."""
-    fails, works = (
-        wide.to_float(probabilities.fails[module]),
-        wide.to_float(probabilities.works[module]),
-    )
+    fails = wide.to_float(probabilities.fails[module])
+    works = wide.to_float(probabilities.works[module])
     own = wide.narrowed(probabilities.of(inputs))
     shifts = wide.narrowed(probabilities.slopes[inputs])[:, None] * own[:, ::-1] * [-1.0, 1.0]
     return wide.widened(np.clip(np.stack([works - shifts, fails + shifts], axis=2), 0.0, 1.0))

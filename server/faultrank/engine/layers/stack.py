@@ -58,7 +58,8 @@ class CornerLayers(Layers):
 
     def __init__(self, middle: Layers, corner: Corner) -> None:
         super().__init__(middle.tree)
-        self._middle, self._corner = middle, corner
+        self._middle = middle
+        self._corner = corner
 
     @cached_property
     def fair(self) -> Probabilities:

@@ -61,10 +61,12 @@ class Shortlist(Layer):
         """`terms` gives a and w from P(fails) and P(works), for a measure that rises with a U + w B."""
         super().__init__(probabilities.tree, follows_probabilities=True)
         probabilities.indexes.append(self.pending)
-        self._probabilities, self._terms = probabilities, terms
+        self._probabilities = probabilities
+        self._terms = terms
 
     def _update(self, order: Array) -> None:
-        nodes, bounds = self.tree.nodes, self.columns[0]
+        nodes = self.tree.nodes
+        bounds = self.columns[0]
         leaves = order[nodes["inputs"][order] == LEAF]
         bounds[leaves, OFFSET], weights = self._terms(
             nodes["fails"][leaves], nodes["works"][leaves]
@@ -73,7 +75,8 @@ class Shortlist(Layer):
         rebound(nodes, bounds, self._probabilities.settle().slopes, order)
 
     def search(self, count: int, longest: int) -> Array:
-        tree, probabilities = self.tree, self._probabilities.settle()
+        tree = self.tree
+        probabilities = self._probabilities.settle()
         top = wide.to_float(probabilities.fails[tree.root])
         if top < wide.SAFE_DOUBLE:
             return np.zeros(0, np.int64)

@@ -23,7 +23,8 @@ def find_modules(
     Dutuit and Rauzy (1996): a gate is a module if all its descendants are visited only between
     entering and leaving it. `children_of` gives None for a leaf.
     """
-    first, last = {root: 0}, {root: 0}
+    first = {root: 0}
+    last = {root: 0}
     left: dict[Vertex, tuple[int, Sequence[Vertex]]] = {}
     top = children_of(root) or ()
     stack = [(root, top, iter(top))]
@@ -98,7 +99,8 @@ class _Graph:
             operands = tuple(literals[literal >> 1] ^ (literal & 1) for literal in old)
             negated = threshold == 1 and len(operands) != 1
             if negated:
-                threshold, operands = len(operands), tuple(literal ^ 1 for literal in operands)
+                threshold = len(operands)
+                operands = tuple(literal ^ 1 for literal in operands)
             if threshold == len(operands):
                 operands = tuple(dict.fromkeys(operands))
                 threshold = len(operands)
@@ -152,7 +154,8 @@ class _Graph:
         for signal in reversed(order):
             if signal in absorbed or not self._is_and(signal):
                 continue
-            operands, stack = [], list(reversed(self.gates[signal][1]))
+            operands = []
+            stack = list(reversed(self.gates[signal][1]))
             while stack:
                 literal = stack.pop()
                 child = literal >> 1

@@ -54,7 +54,8 @@ class GateView:
 
     def advance(self, model: Model, redefined: Iterable[str]) -> list[str]:
         """Move to a new revision, and return the events whose wiring it changes."""
-        old, self.model = self.model, model
+        old = self.model
+        self.model = model
         changed: dict[str, None] = {}
         for name in sorted(redefined):
             changed[name] = None
@@ -69,9 +70,11 @@ class GateView:
 
     def _regroup(self, name: str, old: Model) -> list[str]:
         """Keep the groups that a changed gate still holds whole; return the others."""
-        gate, kind = self.model.gates.get(name), self._overlay.pop(name).kind
+        gate = self.model.gates.get(name)
+        kind = self._overlay.pop(name).kind
         wanted = set(gate.inputs) if gate and gate.kind is kind else set()
-        kept, broken = [], []
+        kept = []
+        broken = []
         for group in self._groups.pop(name):
             members = self._overlay[group].inputs
             if all(
@@ -92,7 +95,8 @@ class GateView:
         if groups:
             grouped = {member for group in groups for member in self._overlay[group].inputs}
             rest = (event for event in gate.inputs if event not in grouped)
-            self._overlay[name], self._groups[name] = Gate(gate.kind, (*groups, *rest)), groups
+            self._overlay[name] = Gate(gate.kind, (*groups, *rest))
+            self._groups[name] = groups
 
     def group_inputs(
         self,

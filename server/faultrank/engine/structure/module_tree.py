@@ -112,7 +112,8 @@ class ModuleTree:
         """Write the edits so far into the arrays. Returns the new leaves, which need probabilities."""
         if self._slots > len(self.nodes):
             nodes = np.zeros(self._slots + self._slots // 4 + 16, NODE)
-            nodes["inputs"], nodes["parent"] = VACANT, NONE
+            nodes["inputs"] = VACANT
+            nodes["parent"] = NONE
             nodes["bracket"] = nodes["slot"] = NONE
             nodes[: len(self.nodes)] = self.nodes
             self._set_nodes(nodes)
@@ -206,7 +207,8 @@ class ModuleTree:
                         self.touch(self._users[shape])
 
     def set_probability(self, node: int, fails: float, works: float, observed: bool) -> None:
-        self._fails[node], self._works[node] = fails, works
+        self._fails[node] = fails
+        self._works[node] = works
         if observed or self._observed[node]:
             self._observed[node] = observed
             self.touch((node,))

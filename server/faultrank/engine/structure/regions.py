@@ -72,7 +72,8 @@ class Regions:
         self._set_probabilities(delta.chances)
 
     def _set_probabilities(self, names: Iterable[str]) -> None:
-        model, tree = self._gates.model, self.tree
+        model = self._gates.model
+        tree = self.tree
         for name in names:
             if (node := tree.leaves.get(name)) is not None:
                 state = model.components[name].state
@@ -162,7 +163,8 @@ class Regions:
     def _depth(self, region: _Region) -> int:
         depth = 0
         while region.name != ROOT:
-            region, depth = self._home[region.name], depth + 1
+            region = self._home[region.name]
+            depth = depth + 1
         return depth
 
     def _path_between(self, one: _Region, other: _Region) -> dict[_Region, None]:

@@ -129,7 +129,8 @@ class Bracket:
         variable = self.slots.layout.variables[slot]
         saved = variable["works"], variable["fails"]
         slots = np.array([slot])
-        variable["works"], variable["fails"] = 1.0, 0.0
+        variable["works"] = 1.0
+        variable["fails"] = 0.0
         update(self._ready, slots, slots[:0])
         risk = float(self.value[End.MIDDLE, FAILS])
         variable["works"], variable["fails"] = saved
