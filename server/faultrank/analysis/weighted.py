@@ -32,7 +32,6 @@ if TYPE_CHECKING:
 
 _SUMMED = {name: name for name in ("spectral", "influence", "birnbaum", "improvement_potential")}
 _SUMMED["criticality"] = "improvement_potential"
-WEIGHTED_MEASURES = tuple(_SUMMED)
 NAME = "any top event, by severity"
 _DEEPER = 8
 

@@ -27,7 +27,8 @@ from faultrank.model.records.kinds import DependentGroup, Element
 LEVELS = (Fraction(1, 10), Fraction(1, 2), Fraction(9, 10))
 CUT = 0.22
 """Loadings this close are grouped; fitted to the paper's cases."""
-_MOST_RUNS, _MOST_PAIRS_IN_FULL = 243, 4
+_MOST_RUNS = 243
+_MOST_PAIRS_IN_FULL = 4
 
 
 class Combination(Struct):
@@ -187,18 +188,18 @@ def dependencies(
         for pair, rest in zip(pairs, dropped, strict=True)
     ]
     effects.sort(key=lambda effect: -effect.direct)
-    spans = walk(group, reliabilities, None)[1]
+    _, spans = walk(group, reliabilities, None)
     return Dependencies(
-        group.name,
-        top,
-        truth,
-        method,
-        rules.inside,
-        spans,
-        effects,
-        [found[k] for k in chosen],
-        explained,
-        len(runs),
+        group=group.name,
+        top_event=top,
+        top_probability=truth,
+        method=method,
+        members=rules.inside,
+        intervals=spans,
+        pairs=effects,
+        combinations=[found[kept] for kept in chosen],
+        explained=explained,
+        runs=len(runs),
     )
 
 
@@ -244,16 +245,14 @@ def _combination(rules: Rules, kept: Pairs, pairs: Sequence[tuple[str, str]]) ->
     scaled = sum(
         (a / (sum(own) or 1) - b / (sum(full) or 1)) ** 2 for a, b in zip(own, full, strict=True)
     )
-    figures = rules.failure(kept), rules.failure_by_chain_rule(kept), rules.least_weight(kept)
-    failure, chained, least = map(float, figures)
     return Combination(
-        [p for p in pairs if p in kept],
-        failure,
-        chained,
-        least,
-        [*map(float, own)],
-        float(scaled),
-        float(raw),
+        pairs=[pair for pair in pairs if pair in kept],
+        top_probability=float(rules.failure(kept)),
+        by_chain_rule=float(rules.failure_by_chain_rule(kept)),
+        least_weight=float(rules.least_weight(kept)),
+        birnbaum=[float(value) for value in own],
+        birnbaum_difference=float(scaled),
+        raw_birnbaum_difference=float(raw),
     )
 
 

@@ -71,7 +71,7 @@ def pareto(groups: Sequence[tuple[str, float, float]]) -> Markup:
         )
     running = [
         (left + slot * (at + 0.5) + bar, y(total))
-        for at, total in enumerate(accumulate(g[2] for g in groups))
+        for at, total in enumerate(accumulate(weighted for _, _, weighted in groups))
     ]
     parts.append(
         tag(

@@ -14,12 +14,29 @@ from faultrank.engine.kernels.tree import stale_order
 from faultrank.engine.structure.module_tree import ModuleTree
 
 
+class Column:
+    """Declares one of a layer's arrays, which has a row for each node.
+
+    Kernels take all of a layer's columns as one tuple, in the order of their declaration.
+    """
+
+    def __init__(self, dtype: DTypeLike) -> None:
+        self.dtype = dtype
+
+    def __set_name__(self, layer: "type[Layer]", name: str) -> None:
+        self._position = len(layer.DECLARED)
+        layer.DECLARED = (*layer.DECLARED, self)
+
+    def __get__(self, layer: "Layer", _: type) -> Array:
+        return layer.columns[self._position]
+
+
 class Layer(ABC):
-    COLUMNS: ClassVar[tuple[DTypeLike, ...]]
+    DECLARED: ClassVar[tuple[Column, ...]] = ()
 
     def __init__(self, tree: ModuleTree, *, follows_probabilities: bool) -> None:
         self.tree = tree
-        self.columns = tuple(np.zeros(0, dtype) for dtype in self.COLUMNS)
+        self.columns = tuple(np.zeros(0, column.dtype) for column in self.DECLARED)
         self.pending = tree.all_nodes()
         self.approximations: dict[int, Approximation] = {}
         self.corner = Corner()

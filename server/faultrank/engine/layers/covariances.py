@@ -15,16 +15,24 @@ from faultrank.engine.kernels.covariance import sweep_bundles, sweep_covariances
 from faultrank.engine.kernels.probabilities import rough_modules
 from faultrank.engine.kernels.tree import NONE
 from faultrank.engine.kernels.wide import WIDE
-from faultrank.engine.layers.base import Layer
+from faultrank.engine.layers.base import Column, Layer
 from faultrank.engine.layers.precise_pairs import precise_covariance
 from faultrank.engine.layers.probabilities import Probabilities
 
-_PAIRS_FOR_SMALL_VALUES, _PAIRS_FOR_LEADING_VALUES = 50_000, 200_000
+_PAIRS_FOR_SMALL_VALUES = 50_000
+_PAIRS_FOR_LEADING_VALUES = 200_000
 """How large a module is redone in decimals when cancellation has spoiled these."""
 
 
 class Covariances(Layer):
-    COLUMNS = (WIDE, WIDE, WIDE, WIDE, np.bool_)
+    values = Column(WIDE)
+    """V: the covariance of two correlated copies of the node."""
+    slopes = Column(WIDE)
+    """dV(parent) / dV(node)."""
+    scales = Column(WIDE)
+    totals = Column(WIDE)
+    rough = Column(np.bool_)
+    """Whether cancellation has spoiled the node's slope."""
 
     def __init__(self, fair: Probabilities) -> None:
         super().__init__(fair.tree, follows_probabilities=True)
@@ -33,22 +41,14 @@ class Covariances(Layer):
         """Those under which each bracketed module's bundles were last swept."""
 
     @property
-    def values(self) -> Array:
-        return self.columns[0]
-
-    @property
-    def slopes(self) -> Array:
-        return self.columns[1]
-
-    @property
     def scale(self) -> complex:
         """prod(1 - p_j) over the components."""
-        return complex(self.columns[2][self.tree.root])
+        return complex(self.scales[self.tree.root])
 
     @property
     def total(self) -> complex:
         """The sum over the components of V_i times its slopes."""
-        return complex(self.columns[3][self.tree.root])
+        return complex(self.totals[self.tree.root])
 
     def _update(self, order: Array) -> None:
         tree = self.tree
@@ -92,12 +92,12 @@ class Covariances(Layer):
         top = [bracketed.top_bundle]
         self.slopes[top] = wide.products(works, works)
         self.values[module] = wide.products(self.slopes[top], self.values[top])[0]
-        self.columns[4][top] = False
+        self.rough[top] = False
         total_up(nodes, columns, module)
         self.approximations[module] = BRACKETED
 
     def refine(self, leaves: Array) -> bool:
-        modules = rough_modules(self.tree.nodes, self.columns[4], leaves).tolist()
+        modules = rough_modules(self.tree.nodes, self.rough, leaves).tolist()
         for module in set(modules):
             self._solve_precisely(module, self.tree.diagram(module), _PAIRS_FOR_SMALL_VALUES)
         self.announce(modules)
@@ -105,7 +105,7 @@ class Covariances(Layer):
 
     def _solve_precisely(self, module: int, diagram: BDD | None, most_pairs: int) -> bool:
         inputs = self.tree.inputs(module)
-        self.columns[4][inputs] = False
+        self.rough[inputs] = False
         if diagram is None or diagram.pairs is None or len(diagram.pairs) > most_pairs:
             return False
         probabilities = self.fair.of(inputs)

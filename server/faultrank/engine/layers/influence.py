@@ -11,7 +11,7 @@ from faultrank.engine.kernels.pairs import flips
 from faultrank.engine.kernels.sweep import INPUT
 from faultrank.engine.kernels.tree import LEAF
 from faultrank.engine.kernels.wide import WIDE
-from faultrank.engine.layers.base import Layer
+from faultrank.engine.layers.base import Column, Layer
 from faultrank.engine.layers.probabilities import Probabilities
 from faultrank.engine.structure import circuit
 
@@ -26,24 +26,14 @@ class Effect(IntFlag):
 
 
 class Influences(Layer):
-    COLUMNS = (WIDE, WIDE, np.uint8)
+    slopes = Column(WIDE)
+    weights = Column(WIDE)
+    """0 for a component whose state is known, and so is part of the structure; else 1."""
+    effects = Column(np.uint8)
 
     def __init__(self, fair: Probabilities) -> None:
         super().__init__(fair.tree, follows_probabilities=False)
         self.fair = fair
-
-    @property
-    def slopes(self) -> Array:
-        return self.columns[0]
-
-    @property
-    def weights(self) -> Array:
-        """0 for a component whose state is known, and so is part of the structure; else 1."""
-        return self.columns[1]
-
-    @property
-    def effects(self) -> Array:
-        return self.columns[2]
 
     def _update(self, order: Array) -> None:
         tree = self.tree

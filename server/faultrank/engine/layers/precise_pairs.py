@@ -8,6 +8,7 @@ from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal, localcontext
 import numpy as np
 
 from faultrank.engine.kernels.compiling import Array
+from faultrank.engine.kernels.sweep import INPUT
 from faultrank.engine.kernels.wide import STEP_BITS, WIDE
 
 _CONTEXT = Context(prec=120, Emin=MIN_EMIN, Emax=MAX_EMAX)
@@ -41,11 +42,11 @@ def precise_covariance(
         value = [_ZERO]
         steps = []
         for u, v, *children in pairs[1:].tolist():
-            index = nodes[u][3]
+            index = nodes[u][INPUT]
             (works, fails) = sides[index]
             bend = _ZERO
             both, first, second, neither = (value[child] for child in children)
-            if index == nodes[v][3]:
+            if index == nodes[v][INPUT]:
                 bend = _total(both, -first, -second, neither, gaps[u] * gaps[v])
                 mixed = fails * works * (first + second)
                 value.append(_total(fails**2 * both, mixed, works**2 * neither, own[index] * bend))

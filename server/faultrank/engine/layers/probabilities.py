@@ -14,7 +14,7 @@ from faultrank.engine.kernels.probabilities import rough_modules, sweep_modules
 from faultrank.engine.kernels.sweep import FAILS, WORKS, conditionals
 from faultrank.engine.kernels.tree import NONE, bracket_inputs
 from faultrank.engine.kernels.wide import WIDE
-from faultrank.engine.layers.base import Layer
+from faultrank.engine.layers.base import Column, Layer
 from faultrank.engine.structure.module_tree import ModuleTree
 
 REFINING_PAIRS = 1_000_000
@@ -32,24 +32,16 @@ class Resolved(NamedTuple):
 class Probabilities(Layer):
     """Under the components' own probabilities, or if `fair`, with all states equally likely."""
 
-    COLUMNS = (WIDE, WIDE, WIDE, np.bool_)
+    fails = Column(WIDE)
+    works = Column(WIDE)
+    slopes = Column(WIDE)
+    """Each node's effect on its parent: dP(parent) / dP(node)."""
+    rough = Column(np.bool_)
+    """Whether cancellation has spoiled the node's slope."""
 
     def __init__(self, tree: ModuleTree, *, fair: bool) -> None:
         super().__init__(tree, follows_probabilities=not fair)
         self.fair = fair
-
-    @property
-    def fails(self) -> Array:
-        return self.columns[0]
-
-    @property
-    def works(self) -> Array:
-        return self.columns[1]
-
-    @property
-    def slopes(self) -> Array:
-        """Each node's effect on its parent: dP(parent) / dP(node)."""
-        return self.columns[2]
 
     def of(self, inputs: Array) -> Array:
         """The nodes' probabilities, as the sweeps take them."""
@@ -62,7 +54,7 @@ class Probabilities(Layer):
         self._sweep(order, refine=self.fair or self.corner != Corner())
 
     def refine(self, leaves: Array) -> bool:
-        modules = rough_modules(self.tree.nodes, self.columns[3], leaves)
+        modules = rough_modules(self.tree.nodes, self.rough, leaves)
         if not len(modules):
             return False
         modules = np.unique(modules)
@@ -104,7 +96,7 @@ class Probabilities(Layer):
             nodes["slot"][inputs].astype(np.int64), wide.narrowed(self.of(inputs))
         )
         self.works[module], self.fails[module] = wide.widened(bracket.value[End.MIDDLE].copy())
-        self.columns[3][inputs] = False
+        self.rough[inputs] = False
         reached = bracketed.node_in_slot[slots]
         nodes["ceiling"][reached] = bracket.ceilings[slots]
         nodes["ceiling"][bracketed.top_bundle] = max(bracket.value[End.HIGH, WORKS], 1 / UNBOUNDED)
@@ -137,7 +129,7 @@ class Probabilities(Layer):
         self.works[module] = beliefs.works
         self.fails[module] = 1.0 - wide.to_float(beliefs.works)
         self.slopes[inputs] = beliefs.slopes[slots]
-        self.columns[3][inputs] = False
+        self.rough[inputs] = False
 
     def sample(self, module: int) -> Sample:
         shape = self.tree.shapes[module]
@@ -157,21 +149,17 @@ class Probabilities(Layer):
         inputs = self.tree.inputs(module)
         self.works[module], self.fails[module] = sampled.value[self.corner.value]
         self.slopes[inputs] = sampled.slopes[self.corner.slopes]
-        self.columns[3][inputs] = False
+        self.rough[inputs] = False
 
 
 class Conditionals(Layer):
     """For each node, P(parent is b | node is a)."""
 
-    COLUMNS = (np.dtype((WIDE, (2, 2))),)
+    given = Column(np.dtype((WIDE, (2, 2))))
 
     def __init__(self, probabilities: Probabilities) -> None:
         super().__init__(probabilities.tree, follows_probabilities=True)
         self.probabilities = probabilities
-
-    @property
-    def given(self) -> Array:
-        return self.columns[0]
 
     def _update(self, order: Array) -> None:
         tree = self.tree

@@ -16,7 +16,7 @@ from faultrank.engine.kernels.shortlist import (
 )
 from faultrank.engine.kernels.tree import LEAF
 from faultrank.engine.kernels.wide import WIDE
-from faultrank.engine.layers.base import Layer
+from faultrank.engine.layers.base import Column, Layer
 from faultrank.engine.layers.probabilities import Probabilities
 from faultrank.engine.ranking.bracketed_leaders import BracketedLeaders
 
@@ -27,7 +27,7 @@ Factors = Callable[[], tuple[Array, Array]]
 
 
 class Scores(Layer):
-    COLUMNS = (SCORE,)
+    scores = Column(SCORE)
 
     def __init__(self, source: Layer, factors: Factors, *, follows_probabilities: bool) -> None:
         super().__init__(source.tree, follows_probabilities=follows_probabilities)
@@ -38,13 +38,13 @@ class Scores(Layer):
 
     def _update(self, order: Array) -> None:
         self._slopes, weights = self._factors()
-        rescore(self.tree.nodes, self.tree.names, self.columns[0], self._slopes, weights, order)
+        rescore(self.tree.nodes, self.tree.names, self.scores, self._slopes, weights, order)
 
     def highest(self, count: int, factor: complex) -> Array:
         """Leaves (row 0) and ranks (row 1), with every score multiplied by `factor`."""
         tree = self.tree
         self._source.settle()
-        scores = self.settle().columns[0]
+        scores = self.settle().scores
         return highest(tree.nodes, tree.names, scores, self._slopes, tree.root, factor, count)
 
 
@@ -53,7 +53,7 @@ _WORTH_IT = 1_000
 
 
 class Shortlist(Layer):
-    COLUMNS = (np.dtype((np.float64, (3,))),)
+    bounds = Column(np.dtype((np.float64, (3,))))
 
     def __init__(
         self, probabilities: Probabilities, terms: Callable[[Array, Array], tuple[object, object]]
@@ -66,7 +66,7 @@ class Shortlist(Layer):
 
     def _update(self, order: Array) -> None:
         nodes = self.tree.nodes
-        bounds = self.columns[0]
+        bounds = self.bounds
         leaves = order[nodes["inputs"][order] == LEAF]
         bounds[leaves, OFFSET], weights = self._terms(
             nodes["fails"][leaves], nodes["works"][leaves]
@@ -82,7 +82,7 @@ class Shortlist(Layer):
             return np.zeros(0, np.int64)
         return shortlist(
             tree.nodes,
-            self.settle().columns[0],
+            self.settle().bounds,
             probabilities.slopes,
             tree.root,
             top,
@@ -100,9 +100,7 @@ class Shortlist(Layer):
             return np.zeros(0, np.int64)
         if self.tree.brackets and 4 * count < total:
             actual = self._probabilities.settle()
-            return BracketedLeaders(
-                actual, self.settle().columns[0], count, signed=signed
-            ).candidates()
+            return BracketedLeaders(actual, self.settle().bounds, count, signed=signed).candidates()
         if (
             total > _WORTH_IT
             and count < total // 8

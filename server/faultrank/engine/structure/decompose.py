@@ -30,15 +30,17 @@ def find_modules(
     stack = [(root, top, iter(top))]
     clock = 0
     while stack:
-        for child in stack[-1][2]:
-            last[child] = clock = clock + 1
+        gate, children, unvisited = stack[-1]
+        for child in unvisited:
+            clock += 1
+            last[child] = clock
             if child not in first:
                 first[child] = clock
                 if (below := children_of(child)) is not None:
                     stack.append((child, below, iter(below)))
                     break
         else:
-            gate, children, _ = stack.pop()
+            stack.pop()
             clock += 1
             left[gate] = clock, children
     modules = set()
