@@ -1,0 +1,1 @@
+"""What users hand to the command: model `files`, typed `assignments`, and a `change_file`."""

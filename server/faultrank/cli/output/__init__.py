@@ -1,0 +1,1 @@
+"""What the command prints: any result (`display`), a ranking (`ranking_view`), and `progress`."""

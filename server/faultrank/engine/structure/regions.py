@@ -1,8 +1,19 @@
 """Keeping the tree of modules in step with a model, at a cost that follows each edit.
 
 A *region* is a gate that shares nothing with the rest of the model, with the gates below it down
-to the next such gates. An edit opens the regions that it touches or joins, and only those are
-cut into modules again.
+to the next such gates. Regions nest, so they form a tree, and every event has one region as its home.
+Each region is cut into modules on its own, or is kept as the terms of a bracket.
+
+An edit *opens* the regions of the gates that it changes. If a gate gains an input that lives in
+another region, the two now share that input, so both are opened, with all regions between them. Opened
+regions are dissolved and *planted* again; closed ones below them are kept whole, with their numbers.
+
+For example, take `top = web or data`, where `web` and `data` are regions. Adding a replica to `web`
+opens `web` alone. Making that replica depend on a disk under `data` opens all three, and they come
+back as one region.
+
+A bracketed region can hold a whole cluster, so it is *amended* in place instead: only the terms that
+the edit touches are read again. If the edit splits it, or joins it to another, it is rebuilt after all.
 """
 
 from collections.abc import Collection, Iterable, Sequence
