@@ -64,13 +64,16 @@ class Asked:
             raise bad_usage("--if applies to the last revision, so it does not go with --revision")
         return calls.what_if(model, changes_from(self.suppose), measure, self.top, **options)
 
+    def show(self, ranking: Ranking, output: Output) -> None:
+        ranking_view.show(
+            ranking, output, limited=self.top is not None, supposed=self.suppose or ()
+        )
+
 
 def analyze(files: Files, asked: Asked, output: Output, reading: Reading, effort: Effort) -> None:
     """Rank the components of a model in files, without a server."""
     question = asked.call("")
-    ranking_view.show(
-        local(files, reading, effort).ask(question), output, limited=asked.top is not None
-    )
+    asked.show(local(files, reading, effort).ask(question), output)
 
 
 def rank(
@@ -78,7 +81,7 @@ def rank(
 ) -> None:
     """Rank the components of a live model."""
     question = asked.call(model, revision)
-    ranking_view.show(Remote(connection).ask(question), output, limited=asked.top is not None)
+    asked.show(Remote(connection).ask(question), output)
 
 
 def watch(

@@ -81,8 +81,19 @@ def summary(batch: Sequence[Change]) -> str:
         ]
         if not change.HasField("set_probabilities"):
             [(kind, content)] = as_data(change).items()
-            parts.append(
-                f"{kind} {' '.join(map(str, content.values())) if isinstance(content, dict) else content}"
-            )
+            parts.append(f"{kind} {_in_words(content)}")
     text = "; ".join(parts)
     return text if len(text) <= _SUMMARY else f"{text[: _SUMMARY - 3]}..."
+
+
+def _in_words(content: object) -> str:
+    """Each value goes with its field, or a reliability of 1 would read as a certain failure."""
+    if isinstance(content, dict):
+        return " ".join(f"{field}={_nested(value)}" for field, value in content.items())
+    if isinstance(content, list):
+        return ",".join(map(_nested, content))
+    return f"{content:g}" if isinstance(content, float) else str(content)
+
+
+def _nested(value: object) -> str:
+    return f"({_in_words(value)})" if isinstance(value, dict) else _in_words(value)

@@ -57,15 +57,21 @@ def document(ranking: Ranking, *, moves: bool = False) -> dict[str, Any]:
     }
 
 
-def show(ranking: Ranking, output: Output, *, limited: bool) -> None:
+def show(ranking: Ranking, output: Output, *, limited: bool, supposed: Sequence[str] = ()) -> None:
+    """`supposed` are the changes, as typed, that make this the ranking of a copy."""
     whole = document(ranking)
+    if supposed:
+        whole = {"supposing": list(supposed), **whole}
     on_screen = sys.stdout.isatty() and not output.output
-    emit(
-        output,
-        whole,
-        whole["components"],
-        lambda: view(ranking, _SCREENFUL if on_screen and not limited else None),
-    )
+
+    def parts() -> "Iterator[RenderableType]":
+        from rich.text import Text
+
+        if supposed:
+            yield Text(f"Supposing {', '.join(supposed)}; the model itself is unchanged.", "yellow")
+        yield from view(ranking, _SCREENFUL if on_screen and not limited else None)
+
+    emit(output, whole, whole["components"], parts)
 
 
 def show_series(
