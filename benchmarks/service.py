@@ -108,7 +108,8 @@ async def _fan_out(
 ) -> tuple[float, bytes]:
     """The median time until every subscriber has a change, and one push as it came."""
     async with grpc.aio.insecure_channel(address) as channel:
-        streams = [channel.unary_stream(watch[0])(watch[1]) for _ in range(_SUBSCRIBERS)]
+        watch_method, watch_request = watch
+        streams = [channel.unary_stream(watch_method)(watch_request) for _ in range(_SUBSCRIBERS)]
         first = await asyncio.gather(*(stream.read() for stream in streams))
 
         async def broadcast(message: bytes) -> None:
@@ -125,9 +126,11 @@ def _fsync_seconds(folder: Path) -> float:
 
 
 def _latency(server: ServerProcess, bare: str, folder: Path, names: list[str]) -> None:
-    floor = asyncio.run(_round_trip(bare)), _fsync_seconds(folder)
+    round_trip = asyncio.run(_round_trip(bare))
+    fsync = _fsync_seconds(folder)
+    floor = round_trip + fsync
     print(
-        f"       an empty round trip takes {duration(floor[0])}, and an fsync {duration(floor[1])}"
+        f"       an empty round trip takes {duration(round_trip)}, and an fsync {duration(fsync)}"
     )
     for measure in ("birnbaum", "spectral"):
         ours = statistics.median(
@@ -137,8 +140,8 @@ def _latency(server: ServerProcess, bare: str, folder: Path, names: list[str]) -
         )
         verdict(
             f"change to push at most 4 times their sum, by {measure}",
-            f"{ours / sum(floor):.2f} times ({duration(ours)})",
-            ours <= 4 * sum(floor),
+            f"{ours / floor:.2f} times ({duration(ours)})",
+            ours <= 4 * floor,
         )
 
 
@@ -166,19 +169,26 @@ def _ingest(server: ServerProcess, bare: str, names: list[str]) -> None:
 
 
 def _broadcast(server: ServerProcess, bare: str, names: list[str]) -> None:
-    before, messages = metrics(server), requests("plant", names, 1, 30)
+    before = metrics(server)
+    messages = requests("plant", names, 1, 30)
     watch = _SERVICE + "WatchRanking", _watch_request("plant", "criticality")
     ours, push = asyncio.run(_fan_out(server.address, watch, _SERVICE + "ApplyChanges", messages))
     floor, _ = asyncio.run(
         _fan_out(bare, ("/bare/Subscribe", b""), "/bare/Publish", [push] * len(messages))
     )
     after = metrics(server)
-    work = [
+    rankings, encodings = [
         after[key] - before[key]
         for key in (("faultrank_rankings_total",), ("faultrank_push_encodings_total",))
     ]
-    figure = f"{work[0]:.0f} and {work[1]:.0f} for {len(messages) + 1} pushes to {_SUBSCRIBERS:,}"
-    verdict("one computation and one encoding a push", figure, work == [len(messages) + 1] * 2)
+    figure = (
+        f"{rankings:.0f} and {encodings:.0f} for {len(messages) + 1} pushes to {_SUBSCRIBERS:,}"
+    )
+    verdict(
+        "one computation and one encoding a push",
+        figure,
+        rankings == encodings == len(messages) + 1,
+    )
     verdict(
         "fan-out within 2 times a bare broadcast",
         f"{ours / floor:.2f} times ({duration(ours)})",
@@ -197,7 +207,8 @@ def _isolation(server: ServerProcess, client: Client, corpus: Path) -> None:
             )
         )
 
-    idle, busy = [time for _ in range(20) for time in latencies()], []
+    idle = [time for _ in range(20) for time in latencies()]
+    busy = []
     heavy = threading.Thread(
         target=lambda: (
             client.load("heavy", corpus / "das9701.xml"),
@@ -232,10 +243,8 @@ def run(corpus: Path) -> None:
             tempfile.TemporaryDirectory() as folder,
             ServerProcess(Path(folder), options) as server,
         ):
-            address, names = (
-                bare.stdout.readline().strip(),
-                sorted(load(corpus / "das9207.xml").components),
-            )
+            address = bare.stdout.readline().strip()
+            names = sorted(load(corpus / "das9207.xml").components)
             with Client(server.address) as client:
                 client.load("plant", corpus / "das9207.xml")
                 client.ranking("plant")

@@ -27,7 +27,7 @@ _TOKEN = re.compile(
       | (?P<sign>[;="“”])""",
     re.S | re.X,
 )
-_VOTE = re.compile(r"(\d{1,9})of(\d{1,9})|vot(\d{1,9})")
+_VOTE = re.compile(r"(?P<minimum>\d{1,9})of(?P<inputs>\d{1,9})|vot(?P<votes>\d{1,9})")
 _KINDS = {rules.galileo: kind for kind, rules in GATE_RULES.items() if rules.galileo}
 _UNSUPPORTED = ("pdep", "rdep", "mutex")
 _NEUTRAL = {"cov": 1.0, "res": 0.0, "repl": 1.0}
@@ -76,22 +76,27 @@ def read(source: Source, document: Document) -> None:
 
 def _statements(text: str, file: str) -> Iterator[list[_Token]]:
     tokens: list[_Token] = []
-    line, position = 1, 0
+    line = 1
+    position = 0
     for match in _TOKEN.finditer(text):
-        line, position = line + text.count("\n", position, match.start()), match.start()
+        line = line + text.count("\n", position, match.start())
+        position = match.start()
         kind = match.lastgroup or ""
         if kind != "comment" and UNDECODED in match[0]:
             raise not_utf8(match[0], file, line)
         if match[0] == ";":
-            yield from [tokens] if tokens else []
+            if tokens:
+                yield tokens
             tokens = []
         elif kind != "comment":
             tokens.append(_Token(clean_name(match[kind]), line, kind == "quoted"))
-    yield from [tokens] if tokens else []
+    if tokens:
+        yield tokens
 
 
 def _statement(tokens: list[_Token], document: Document, place: Place, file: _File) -> None:
-    first, rest = tokens[0], tokens[1:]
+    first = tokens[0]
+    rest = tokens[1:]
     if any(token.keyword in ('"', "“", "”") for token in tokens):
         raise ValueError("a quotation mark is not closed")
     if first.keyword in ("toplevel", "param"):
@@ -133,9 +138,9 @@ def _gate(name: str, kind: str, operands: list[_Token], document: Document, plac
     if kind in _KINDS:
         formula = Formula(_KINDS[kind], inputs)
     elif vote := _VOTE.fullmatch(kind):
-        if vote[2] and int(vote[2]) != len(inputs):
+        if vote["inputs"] and int(vote["inputs"]) != len(inputs):
             raise ValueError(f"{kind} has {len(inputs)} inputs")
-        formula = Formula(GateKind.AT_LEAST, inputs, int(vote[1] or vote[3]))
+        formula = Formula(GateKind.AT_LEAST, inputs, int(vote["minimum"] or vote["votes"]))
     else:
         raise ValueError(f"unknown gate {quoted(kind)}{suggestion(kind, _KINDS)}")
     document.define_gate(name, formula, "", place)

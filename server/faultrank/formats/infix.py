@@ -22,7 +22,9 @@ Parsed = TypeVar("Parsed")
 
 class _Tokens:
     def __init__(self, pattern: re.Pattern[str], text: str) -> None:
-        self.text, self.left, self.depth = text, pattern.findall(text)[::-1], 0
+        self.text = text
+        self.left = pattern.findall(text)[::-1]
+        self.depth = 0
 
     def peek(self) -> str:
         return self.left[-1].lower() if self.left else ""
@@ -129,7 +131,8 @@ def parse_expression(text: str, *, fraction: bool = False) -> Expression:
 def _sum(tokens: _Tokens, signs: tuple[str, ...] = ("+-", "*/")) -> Expression:
     if not signs:
         return _factor(tokens)
-    terms, last = [_sum(tokens, signs[1:])], ""
+    terms = [_sum(tokens, signs[1:])]
+    last = ""
     while sign := tokens.take(*signs[0]):
         if last and sign != last:
             terms = [Call(_OPERATORS[last], tuple(terms))]
@@ -163,7 +166,8 @@ def format_expression(expression: Expression, *, enclose: bool = False) -> str:
             "(?i)nan|inf|infinity", expression
         )
         return expression if plain else json.dumps(expression, ensure_ascii=False)
-    name, arguments = expression.function, expression.arguments
+    name = expression.function
+    arguments = expression.arguments
     if name in _SIGNS and len(arguments) > 1:
         text = f" {_SIGNS[name]} ".join(format_expression(a, enclose=True) for a in arguments)
         return f"({text})" if enclose else text

@@ -32,7 +32,8 @@ def marked_encoding(data: bytes) -> str | None:
         if data.startswith(mark):
             return encoding
     start = data[:400]
-    even, odd = start[0::2].count(0), start[1::2].count(0)
+    even = start[0::2].count(0)
+    odd = start[1::2].count(0)
     if max(even, odd) > max(len(start) // 8, 4 * min(even, odd)):
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
@@ -89,7 +90,8 @@ def parse_number(text: str, *, fraction: bool = False, decimal_mark: str = "") -
             ):
                 plain = plain.replace(mark, "")
             elif mark == "," and not (fraction or decimal_mark):
-                whole, point = plain.replace(",", ""), plain.replace(",", ".")
+                whole = plain.replace(",", "")
+                point = plain.replace(",", ".")
                 raise ValueError(f"{quoted(text)} is ambiguous: write {whole} or {point}")
             break
     plain = plain.replace(",", ".")

@@ -23,7 +23,8 @@ class Misread(ValueError):
 
 class Fields:
     def __init__(self, document: Document, file: str) -> None:
-        self.document, self.file = document, file
+        self.document = document
+        self.file = file
 
     def place(self, node: Node) -> Place:
         return Place(self.file, node.line)

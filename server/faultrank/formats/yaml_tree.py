@@ -16,7 +16,8 @@ from faultrank.model.errors import Reason, Refusal, check_limit, quoted, refusal
 
 _LOADER: Any = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _SURROGATE_PAIR = re.compile(r"(?<!\\)\\ud[89ab][0-9a-f]{2}\\ud[c-f][0-9a-f]{2}", re.I)
-_ALIAS_ALLOWANCE, _ALIAS_GROWTH = 100_000, 4
+_ALIAS_ALLOWANCE = 100_000
+_ALIAS_GROWTH = 4
 """Aliases may stand for this many nodes, and this many more for each character of the file."""
 
 
@@ -63,14 +64,18 @@ def _compose(text: str, file: str, document: Document) -> Node:
     roots: list[Node] = []
     stack = [_Frame(Node(roots, 1), None, 0)]
     anchors: dict[str, tuple[Node, int]] = {}
-    count, allowed = 0, _ALIAS_ALLOWANCE + _ALIAS_GROWTH * len(text)
+    count = 0
+    allowed = _ALIAS_ALLOWANCE + _ALIAS_GROWTH * len(text)
     events: Any = yaml.parse(text, _LOADER)
     for event in events:
-        kind, line = type(event), event.start_mark.line + 1
+        kind = type(event)
+        line = event.start_mark.line + 1
         if kind is yaml.ScalarEvent:
             if UNDECODED in event.value:
                 raise not_utf8(event.value, file, line)
-            node, anchor, before = Node(event.value, line, bool(event.style)), event.anchor, count
+            node = Node(event.value, line, bool(event.style))
+            anchor = event.anchor
+            before = count
             count += 1 + len(event.value) // 16
         elif kind in (yaml.MappingStartEvent, yaml.SequenceStartEvent):
             check_limit("max_nesting", document.options.nesting, len(stack), "levels of nesting")
@@ -80,14 +85,19 @@ def _compose(text: str, file: str, document: Document) -> Node:
             continue
         elif kind in (yaml.MappingEndEvent, yaml.SequenceEndEvent):
             frame = stack.pop()
-            node, anchor, before = frame.node, frame.anchor, frame.nodes_before
+            node = frame.node
+            anchor = frame.anchor
+            before = frame.nodes_before
             if frame.merged and isinstance(node.value, dict):
                 node.value = frame.merged | node.value
         elif kind is yaml.AliasEvent:
             if event.anchor not in anchors:
                 raise _invalid(f"unknown alias {quoted(event.anchor)}", file, line)
             target, size = anchors[event.anchor]
-            node, anchor, before, count = Node(target.value, line), None, count, count + size
+            node = Node(target.value, line)
+            anchor = None
+            before = count
+            count += size
             if count > allowed:
                 message = f"aliases expand this file to over {allowed:,} values"
                 raise refusal(Reason.LIMIT_EXCEEDED, message, "alias_expansion", file, line)
@@ -110,10 +120,12 @@ def _attach(frame: _Frame, node: Node, file: str, document: Document) -> None:
     elif frame.key is None:
         frame.key = node
     elif isinstance(container, dict):
-        key, frame.key = frame.key, None
+        key = frame.key
+        frame.key = None
         if not isinstance(key.value, str):
             raise _invalid("a key must be a plain name", file, key.line)
-        name, node.line = clean_name(key.value), key.line
+        name = clean_name(key.value)
+        node.line = key.line
         if name == "<<" and not key.is_quoted and not isinstance(node.value, str):
             for source in node.value if isinstance(node.value, list) else [node]:
                 if not isinstance(source.value, dict):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from faultrank.model import laws
 from faultrank.model.errors import quoted, suggestion
-from faultrank.model.laws import Chance, require
+from faultrank.model.laws import Probabilities, require
 from faultrank.model.parts import MISSION_TIME, Call, Expression
 
 DEEPEST = 24
@@ -19,7 +19,7 @@ _MANY = 1_000_000
 
 
 class Function(NamedTuple):
-    compute: Callable[..., float | Chance]
+    compute: Callable[..., float | Probabilities]
     fewest: int
     most: int
 
@@ -69,7 +69,9 @@ def _histogram(*arguments: float) -> float:
 
 def _value_histogram(*arguments: float) -> float:
     bins = histogram_bins(*arguments)
-    return sum((high - low) * value for low, high, value in bins) / (bins[-1][1] - bins[0][0])
+    start, _, _ = bins[0]
+    _, end, _ = bins[-1]
+    return sum((high - low) * value for low, high, value in bins) / (end - start)
 
 
 def _folded(operation: Callable[[float, float], float]) -> Function:
@@ -126,7 +128,7 @@ def reliability_in(expression: Expression) -> Expression | None:
     return None
 
 
-def chance_of(expression: Expression, values: Mapping[str, float]) -> Chance:
+def probabilities_of(expression: Expression, values: Mapping[str, float]) -> Probabilities:
     """Raises ValueError, with the cause, if the expression has no value."""
     if isinstance(expression, float):
         return expression, 1.0 - expression
@@ -143,12 +145,13 @@ def evaluate(expression: Expression, values: Mapping[str, float]) -> float:
     return result[0] if isinstance(result, tuple) else result
 
 
-def _evaluate(expression: Expression, values: Mapping[str, float]) -> float | Chance:
+def _evaluate(expression: Expression, values: Mapping[str, float]) -> float | Probabilities:
     if isinstance(expression, float):
         return expression
     if isinstance(expression, str):
         return values[expression]
-    name, arguments = expression.function, expression.arguments
+    name = expression.function
+    arguments = expression.arguments
     if name in _CHOICES:
         for condition, value in zip(arguments[:-1:2], arguments[1::2], strict=True):
             if evaluate(condition, values):
@@ -169,7 +172,8 @@ def parameters_in(expression: Expression, depth: int = 0) -> Iterator[str]:
     if isinstance(expression, str):
         yield expression
     elif isinstance(expression, Call):
-        name, count = expression.function, len(expression.arguments)
+        name = expression.function
+        count = len(expression.arguments)
         require(depth < DEEPEST, f"calls are nested more than {DEEPEST} deep")
         if name not in FUNCTIONS and name not in _CHOICES:
             hint = suggestion(name, [*FUNCTIONS, *_CHOICES, MISSION_TIME])

@@ -2,11 +2,11 @@
 
 import math
 
-Chance = tuple[float, float]
+Probabilities = tuple[float, float]
 """P(failed) and P(working), kept apart because either may be too small to recover by subtraction."""
 
 _States = tuple[float, float, float]
-"""Chances of working, of being failed unnoticed, and of being in repair."""
+"""The probabilities of working, of being failed unnoticed, and of being in repair."""
 _PURE: tuple[_States, ...] = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 
 
@@ -15,17 +15,17 @@ def require(condition: bool, message: str) -> None:
         raise ValueError(message)
 
 
-def _from_hazard(hazard: float) -> Chance:
+def _from_hazard(hazard: float) -> Probabilities:
     return -math.expm1(-hazard), math.exp(-hazard)
 
 
-def exponential(rate: float, time: float) -> Chance:
+def exponential(rate: float, time: float) -> Probabilities:
     require(rate >= 0 and time >= 0, "its rate and time must not be negative")
     return _from_hazard(rate * time)
 
 
-def glm(on_demand: float, rate: float, repair_rate: float, time: float) -> Chance:
-    """A repairable component that is failed at the start with chance `on_demand`."""
+def glm(on_demand: float, rate: float, repair_rate: float, time: float) -> Probabilities:
+    """A repairable component that is failed at the start with probability `on_demand`."""
     require(0 <= on_demand <= 1, "its probability on demand must be from 0 to 1")
     require(min(rate, repair_rate, time) >= 0, "its rates and time must not be negative")
     total = rate + repair_rate
@@ -34,7 +34,7 @@ def glm(on_demand: float, rate: float, repair_rate: float, time: float) -> Chanc
     return min(on_demand * fresh + failed * mixed, 1.0), (1 - on_demand) * fresh + working * mixed
 
 
-def weibull(scale: float, shape: float, start: float, time: float) -> Chance:
+def weibull(scale: float, shape: float, start: float, time: float) -> Probabilities:
     require(scale > 0 and shape > 0, "its scale and shape must be above 0")
     require(start >= 0 and time >= 0, "its start and time must not be negative")
     try:
@@ -43,7 +43,7 @@ def weibull(scale: float, shape: float, start: float, time: float) -> Chance:
         return 1.0, 0.0
 
 
-def periodic_test(*arguments: float) -> Chance:
+def periodic_test(*arguments: float) -> Probabilities:
     """Open-PSA's three forms. A bad restart follows a repair only, as in SCRAM."""
     require(min(arguments) >= 0, "none of its arguments may be negative")
     if len(arguments) == 11:
@@ -69,7 +69,7 @@ def _tested(
     coverage: float,
     bad_restart: float,
     time: float,
-) -> Chance:
+) -> Probabilities:
     require(duration <= interval > 0, "its interval must be above 0, and no shorter than the test")
     require(max(test_failure, coverage, bad_restart) <= 1, "its probabilities must be at most 1")
     if time <= first:
@@ -88,15 +88,17 @@ def _tested(
     def under_test(states: _States, hours: float) -> tuple[float, float, _States]:
         """Of those tested, the working and the failed; then those in repair, who are not tested."""
         fails, lasts = _from_hazard(test_rate * hours)
-        failed = states[1] + states[0] * (test_failure + (1 - test_failure) * fails)
-        return states[0] * (1 - test_failure) * lasts, failed, run((0.0, 0.0, states[2]), hours)
+        working, unnoticed, repairing = states
+        failed = unnoticed + working * (test_failure + (1 - test_failure) * fails)
+        return working * (1 - test_failure) * lasts, failed, run((0.0, 0.0, repairing), hours)
 
     def through_test(states: _States, hours: float) -> _States:
         working, failed, untested = under_test(states, duration)
+        repaired, failed_again, repairing = untested
         after = (
-            untested[0] + working,
-            untested[1] + failed * (1 - coverage),
-            untested[2] + failed * coverage,
+            repaired + working,
+            failed_again + failed * (1 - coverage),
+            repairing + failed * coverage,
         )
         return run(after, hours - duration)
 
@@ -108,8 +110,9 @@ def _tested(
         working, unnoticed, repairing = through_test(states, into)
         return min(unnoticed + repairing, 1.0), working
     working, failed, untested = under_test(states, into)
-    down = failed + untested[1] + untested[2] + (0.0 if available else working)
-    return min(down, 1.0), untested[0] + (working if available else 0.0)
+    repaired, failed_again, repairing = untested
+    down = failed + failed_again + repairing + (0.0 if available else working)
+    return min(down, 1.0), repaired + (working if available else 0.0)
 
 
 def _repeated(states: _States, step: list[_States], times: int) -> _States:
@@ -120,5 +123,6 @@ def _repeated(states: _States, step: list[_States], times: int) -> _States:
     while times:
         if times % 2:
             states = after(states, step)
-        step, times = [after(row, step) for row in step], times // 2
+        step = [after(row, step) for row in step]
+        times = times // 2
     return states

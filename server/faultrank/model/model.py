@@ -9,9 +9,9 @@ from immutables import Map
 
 from faultrank.model import changes as ch
 from faultrank.model.errors import Reason, quoted, refusal, suggestion
-from faultrank.model.expressions import chance_of
+from faultrank.model.expressions import probabilities_of
 from faultrank.model.gate_kinds import GATE_RULES
-from faultrank.model.laws import Chance
+from faultrank.model.laws import Probabilities
 from faultrank.model.mentions import Mentions
 from faultrank.model.parameters import Parameters
 from faultrank.model.parts import MISSION_TIME, Component, Expression, Gate, GateKind, State
@@ -71,9 +71,9 @@ class Model:
     def names(self) -> Iterator[str]:
         return chain(self.components, self.gates, self.house_events)
 
-    def chance(self, name: str) -> Chance:
+    def chance(self, name: str) -> Probabilities:
         """A component's own probabilities of being failed and of working, whatever its observed state."""
-        return chance_of(self.chances[name], self.parameters.values)
+        return probabilities_of(self.chances[name], self.parameters.values)
 
     def with_chances(
         self, chances: Map[str, Expression], components: Map[str, Component] | None = None

@@ -147,7 +147,8 @@ class ParameterDraft:
                     except ValueError as error:
                         self.fail((PARAMETER, name), error)
         except CycleError as error:
-            loop = error.args[1][::-1]
+            _, backwards = error.args
+            loop = backwards[::-1]
             message = f"cycle of parameters: {' -> '.join(map(quoted, loop[:12]))}"
             self._problems.append(Problem(Reason.CYCLE, message, loop[0]))
         return values.finish()

@@ -61,7 +61,10 @@ class Formula(Struct, frozen=True, gc=False, array_like=True):
 
     def names(self) -> Iterator[str]:
         for part in self.inputs:
-            yield from [part] if isinstance(part, str) else part.names()
+            if isinstance(part, str):
+                yield part
+            else:
+                yield from part.names()
 
 
 class Call(Struct, frozen=True, gc=False, array_like=True):

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from itertools import chain
 
 from faultrank.model.errors import Hints, Problem, Reason, quoted
-from faultrank.model.expressions import chance_of, parameters_in, reliability_in
+from faultrank.model.expressions import parameters_in, probabilities_of, reliability_in
 from faultrank.model.gate_kinds import GATE_RULES
 from faultrank.model.mentions import CHANCE, COMPONENT, EVENT, FAILURE_DOMAIN, PARAMETER, Key
 from faultrank.model.model import Model
@@ -101,7 +101,7 @@ class _Validator:
             except ValueError:
                 return None
             try:
-                value, works = chance_of(chance, values)
+                value, works = probabilities_of(chance, values)
             except ValueError as error:
                 message = f"component {quoted(name)}: {error}"
                 return Problem(Reason.INVALID_EXPRESSION, message, name)

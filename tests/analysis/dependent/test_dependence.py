@@ -13,7 +13,7 @@ from faultrank.model.editing import apply
 from faultrank.model.errors import Reason, Refusal
 from faultrank.model.parts import State
 from faultrank.model.records.checks import group_law
-from faultrank.model.records.joint_law import as_typed, conditional_counts, intervals, subsets
+from faultrank.model.records.joint_law import as_typed, intervals, subsets
 from faultrank.model.records.kinds import DependentGroup
 from tests.support.checks import close
 from tests.support.models import read, refusal_of, top_probability, values
@@ -133,7 +133,11 @@ def test_the_paper_s_advice_comes_out_of_the_ranking():
 
 def test_the_remaining_figures():
     for members, counts in PAPER["conditional_counts"]["exact"].items():
-        assert conditional_counts(int(members)) == (counts["all"], counts["free"])
+        size = int(members)
+        assert (2 * size * (3 ** (size - 1) - 1), 2**size - 1 - size) == (
+            counts["all"],
+            counts["free"],
+        )
     model = apply(read(text_of("3")), [ch.SetState("1", State.FAILED)])[0]
     assert 1 - top_probability(model, "3") == close(PAPER["case3_p_3|~1"]["exact"])
     example = PAPER["out_of_range_example"]

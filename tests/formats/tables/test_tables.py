@@ -9,7 +9,7 @@ from faultrank.formats.document import Source
 from faultrank.formats.exports import to_csv
 from faultrank.formats.tables.probabilities import read_chances
 from faultrank.model.errors import Refusal
-from faultrank.model.expressions import chance_of
+from faultrank.model.expressions import probabilities_of
 from tests.support.checks import close
 
 EXPECTED = {"büro": 0.0005, "007": 1.25e-12, "no": 0.25}
@@ -20,7 +20,8 @@ def probabilities(content, known=EXPECTED, encoding=""):
     data = content.encode() if isinstance(content, str) else content
     rows = read_chances(Source("t", data), lambda: known, encoding)
     return {
-        name: chance_of(chance, {"mission_time": 8760.0})[0] for name, (chance, _) in rows.items()
+        name: probabilities_of(chance, {"mission_time": 8760.0})[0]
+        for name, (chance, _) in rows.items()
     }
 
 

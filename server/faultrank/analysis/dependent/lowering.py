@@ -31,7 +31,7 @@ from faultrank.analysis.dependent.ties import Reach, Ties
 from faultrank.analysis.overlay import HIDDEN, OWN, Variable, variable
 from faultrank.engine.budget import Control
 from faultrank.engine.structure.decompose import find_modules
-from faultrank.model.expressions import chance_of
+from faultrank.model.expressions import probabilities_of
 from faultrank.model.parts import Gate, GateKind, State
 from faultrank.model.records.checks import group_law
 from faultrank.model.records.kinds import DependentGroup
@@ -233,7 +233,7 @@ class Lowering:
         def prior(name: str) -> tuple[float, float]:
             chance, component = priors[name]
             if component.state is State.UNKNOWN:
-                return chance_of(chance, self.ties.model.parameters.values)
+                return probabilities_of(chance, self.ties.model.parameters.values)
             return (1.0, 0.0) if component.state is State.FAILED else (0.0, 1.0)
 
         found = posteriors(self.ties, findings, prior)

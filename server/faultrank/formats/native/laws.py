@@ -33,7 +33,8 @@ def read_chance(fields: Fields, keys: dict[str, Node], node: Node) -> Expression
         case ["weibull"]:
             law = fields.keyed(keys["weibull"], ("scale", "shape", "start"), ("scale", "shape"))
             start = fields.expression(law["start"]) if "start" in law else 0.0
-            scale, shape = fields.expression(law["scale"]), fields.expression(law["shape"])
+            scale = fields.expression(law["scale"])
+            shape = fields.expression(law["shape"])
             return Call("weibull", (scale, shape, start, MISSION_TIME))
         case ["periodic_test"]:
             return _periodic_test(fields, keys["periodic_test"])

@@ -88,10 +88,8 @@ def _gate(fields: Fields, name: str, node: Node) -> None:
         formula = _written_formula(fields, node)
     else:
         keys = fields.keyed(node, _GATE_KEYS)
-        label, formula = (
-            fields.optional_text(keys.pop("label", None)),
-            _keyed_formula(fields, keys, node),
-        )
+        label = fields.optional_text(keys.pop("label", None))
+        formula = _keyed_formula(fields, keys, node)
     fields.document.define_gate(name, formula, label, fields.place(node))
 
 

@@ -91,7 +91,9 @@ def _dependent_group(fields: Fields, name: str, node: Node) -> Record:
     keys = fields.keyed(
         node, ("members", "conditionals", "outcomes", "allow_negative"), ("members",)
     )
-    conditionals, outcomes, listed = [], [], keys.get("conditionals", Node([], 0))
+    conditionals = []
+    outcomes = []
+    listed = keys.get("conditionals", Node([], 0))
     for text, entry in listed.value.items() if isinstance(listed.value, dict) else ():
         conditionals.append(parse_conditional(text, fields.number(entry, fraction=True)))
     for entry in [] if isinstance(listed.value, dict) else fields.items(listed):

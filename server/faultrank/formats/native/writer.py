@@ -52,7 +52,8 @@ def _sections(model: Model) -> dict[str, Any]:
     result[MISSION_TIME] = model.parameters.mission_time
     for change in model.definitions():
         if entry := _entry(change):
-            result.setdefault(entry[0], {})[entry[1]] = entry[2]
+            section, name, content = entry
+            result.setdefault(section, {})[name] = content
         elif isinstance(change, ch.SetChance):
             result["scenarios"][change.name] |= write_chance(change.chance)
         elif isinstance(change, ch.SetState):
@@ -85,7 +86,8 @@ def _component(chance: Expression, component: Component) -> Any:
         "fails": list(component.fails),
     }
     keys = write_chance(chance) | {key: text for key, text in details.items() if text}
-    keys |= {} if component.dormancy is None else {"dormancy": component.dormancy}
+    if component.dormancy is not None:
+        keys["dormancy"] = component.dormancy
     return keys["probability"] if keys.keys() == {"probability"} else keys
 
 

@@ -39,7 +39,8 @@ def truth(element: Element) -> bool:
 
 class Expressions:
     def __init__(self, names: Names, document: Document) -> None:
-        self.names, self.document = names, document
+        self.names = names
+        self.document = document
 
     def only(self, parent: Element, user: Definition, *, fraction: bool = False) -> Expression:
         """The one expression inside `parent`."""
@@ -50,7 +51,8 @@ class Expressions:
         return self.read(content[0], user, fraction=fraction)
 
     def parameter(self, definition: Definition) -> Expression:
-        value, unit = self.only(definition.element, definition), _unit(definition.element)
+        value = self.only(definition.element, definition)
+        unit = _unit(definition.element)
         if unit not in _IN_HOURS:
             return value
         message = (

@@ -39,7 +39,8 @@ class Fault(ValueError):
         self, message: str, element: Element, reason: Reason = Reason.INVALID_FILE
     ) -> None:
         super().__init__(message)
-        self.line, self.reason = element.sourceline or 0, reason
+        self.line = element.sourceline or 0
+        self.reason = reason
 
 
 def body(element: Element) -> list[Element]:
@@ -154,7 +155,8 @@ class Names:
                 yield from self._walk(body(element), file, scope, private=private)
 
     def _enter(self, element: Element, scope: tuple[str, ...], file: str, private: bool) -> None:
-        tag, kind = element.tag, element.tag.removeprefix("define-")
+        tag = element.tag
+        kind = element.tag.removeprefix("define-")
         if tag in (*_CONTAINERS, "model-data", "opsa-mef"):
             self.tree_extras |= extras_of(element)
         elif tag != kind and kind in _KINDS:
@@ -187,7 +189,8 @@ class Names:
     def add(
         self, kind: str, element: Element, scope: tuple[str, ...], file: str, private: bool
     ) -> Definition:
-        plain, extras = attribute(element, "name"), extras_of(element)
+        plain = attribute(element, "name")
+        extras = extras_of(element)
         path = ".".join((*scope, plain))
         name = str(extras.get("name", path if private else plain))
         if kind == "parameter" and name == MISSION_TIME:
@@ -204,7 +207,8 @@ class Names:
 
     def resolve(self, reference: Element, user: Definition) -> Definition | str:
         """What a reference names, nearest scope first; the name as written if nothing has it."""
-        written, kind = attribute(reference, "name"), reference.get("type", reference.tag)
+        written = attribute(reference, "name")
+        kind = reference.get("type", reference.tag)
         for depth in range(len(user.scope), -1, -1):
             path = ".".join((*user.scope[:depth], written))
             if found := self._known.get((kind == "parameter", path)):

@@ -69,12 +69,15 @@ def _negation(operand: str | Formula) -> Formula:
 
 class _Reader:
     def __init__(self, names: Names, document: Document) -> None:
-        self.names, self.document = names, document
+        self.names = names
+        self.document = document
         self.expressions = Expressions(names, document)
         self._constants: dict[bool, str] = {}
 
     def define(self, definition: Definition) -> None:
-        name, place, extras = definition.name, definition.place, definition.extras
+        name = definition.name
+        place = definition.place
+        extras = definition.extras
         content = body(definition.element)
         if definition.element.tag == "basic-event":  # A member, which its group defines.
             return
@@ -105,13 +108,15 @@ class _Reader:
     def _group(self, group: Definition) -> None:
         element = group.element
         model = attribute(element, "model").lower().removesuffix("-factor")
-        distribution, factors = element.find("distribution"), list(element.iter("factor"))
+        distribution = element.find("distribution")
+        factors = list(element.iter("factor"))
         if model not in list(FactorModel) or distribution is None:
             raise Fault(
                 "it needs a distribution, and the model beta-factor, MGL, alpha-factor or phi-factor",
                 element,
             )
-        by_level, level = {}, 1 if model == FactorModel.MGL else 0
+        by_level = {}
+        level = 1 if model == FactorModel.MGL else 0
         first = level + 1
         for factor in factors:
             level = (
@@ -151,7 +156,8 @@ class _Reader:
         if tag == "atleast":
             return self._at_least(_count(element, "min"), inputs, user)
         if tag == "cardinality":
-            low, high = _count(element, "min"), _count(element, "max")
+            low = _count(element, "min")
+            high = _count(element, "max")
             if low > high:
                 raise Fault(f"<cardinality> has min {low} above max {high}", element)
             enough = self._at_least(low, inputs, user)
@@ -163,7 +169,8 @@ class _Reader:
         if tag == "imply":
             if len(inputs) != 2:
                 raise Fault("<imply> takes two formulas", element)
-            return Formula(GateKind.OR, (_negation(inputs[0]), inputs[1]))
+            premise, conclusion = inputs
+            return Formula(GateKind.OR, (_negation(premise), conclusion))
         # A chain of iff is a parity, negated once for each link.
         parity = Formula(GateKind.XOR, inputs)
         return parity if len(inputs) % 2 else _negation(parity)

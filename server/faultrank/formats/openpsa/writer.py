@@ -32,9 +32,8 @@ def write(model: Model) -> bytes:
         alike = {
             (model.chances[member], model.components[member].state) for member in group.members
         }
-        beyond += (
-            [] if alike == {(model.chances[group.members[0]], State.UNKNOWN)} else [group.name]
-        )
+        if alike != {(model.chances[group.members[0]], State.UNKNOWN)}:
+            beyond.append(group.name)
     if beyond:
         message = (
             f"Open-PSA cannot say what {quoted(min(beyond))} means: it has no causes, dependent groups, dynamic gates,"
@@ -74,7 +73,8 @@ class _Writer:
         self.parameters = _identifiers(model.parameters.definitions)
 
     def write(self) -> bytes:
-        tree, data = _element("define-fault-tree", name="model"), _element("model-data")
+        tree = _element("define-fault-tree", name="model")
+        data = _element("model-data")
         unsaid: list[ch.Change] = []
         members = {
             member
@@ -87,13 +87,14 @@ class _Writer:
             definition = self._definition(change)
             if definition is None:
                 unsaid.append(change)
+            elif definition.tag in ("define-gate", f"define-{GROUP}"):
+                tree.append(definition)
             else:
-                (tree if definition.tag in ("define-gate", f"define-{GROUP}") else data).append(
-                    definition
-                )
+                data.append(definition)
         for name in self.model.top_events:
             if name not in self.model.gates:
-                identifier, content = self.events[f"\0top {name}"], self._reference(name)
+                identifier = self.events[f"\0top {name}"]
+                content = self._reference(name)
                 tree.append(_define("gate", identifier, identifier, content, was=[]))
         tree.insert(0, _extras({"changes": msgspec.to_builtins(unsaid)}))
         root = _element("opsa-mef", [tree, data])
@@ -105,7 +106,8 @@ class _Writer:
         was: list[ch.Change] | None
         match change:
             case ch.AddParameter(name, value):
-                content, was = self._expression(value), None if _is_direct(value) else [change]
+                content = self._expression(value)
+                was = None if _is_direct(value) else [change]
                 return _define("parameter", name, self.parameters[name], content, was=was)
             case ch.Put(CommonCauseGroup() as group):
                 return self._group(group)
@@ -126,14 +128,16 @@ class _Writer:
                     if _is_direct(chance) and not known and component.dormancy is None
                     else [change]
                 )
-                identifier, label = self.events[name], component.label
+                identifier = self.events[name]
+                label = component.label
                 return _define(
                     "basic-event", name, identifier, content, label, component.element, was
                 )
         return None
 
     def _group(self, group: CommonCauseGroup) -> Element:
-        model, identifier = self.model, self.groups[group.name]
+        model = self.model
+        identifier = self.groups[group.name]
         first = {FactorModel.BETA: len(group.members), FactorModel.MGL: 2}.get(group.model, 1)
         factors = [
             _element("factor", [self._expression(f)], level=str(at))
@@ -159,14 +163,12 @@ class _Writer:
         return _element(f"define-{GROUP}", [_extras(extras), *content], name=identifier, model=kind)
 
     def _reference(self, name: str) -> Element:
-        model = self.model
-        tag = (
-            "gate"
-            if name in model.gates
-            else "house-event"
-            if name in model.house_events
-            else "basic-event"
-        )
+        if name in self.model.gates:
+            tag = "gate"
+        elif name in self.model.house_events:
+            tag = "house-event"
+        else:
+            tag = "basic-event"
         return _element(tag, name=self.events[name])
 
     def _formula(self, gate: Gate) -> Element:
@@ -191,7 +193,8 @@ class _Writer:
             if expression == MISSION_TIME:
                 return _element("system-mission-time")
             return _element("parameter", name=self.parameters[expression])
-        name, arguments = expression.function, expression.arguments
+        name = expression.function
+        arguments = expression.arguments
         if name == "value_histogram":
             return self._expression(_mean_of_values(arguments))
         parts = [self._expression(argument) for argument in arguments]
@@ -209,7 +212,8 @@ class _Writer:
 
 
 def _mean_of_values(arguments: Sequence[Expression]) -> Expression:
-    edges, values = [arguments[0], *arguments[1::2]], arguments[2::2]
+    edges = [arguments[0], *arguments[1::2]]
+    values = arguments[2::2]
     areas = [
         Call("mul", (Call("sub", (edges[at + 1], edges[at])), v)) for at, v in enumerate(values)
     ]
@@ -234,7 +238,8 @@ def _reads_back(gate: Gate, formula: Element) -> bool:
 def _is_direct(expression: Expression) -> bool:
     if not isinstance(expression, Call):
         return True
-    name, arguments = expression.function, expression.arguments
+    name = expression.function
+    arguments = expression.arguments
     rewritten = name.endswith("histogram") or (name in _TWO_OR_MORE and len(arguments) == 1)
     return not rewritten and all(map(_is_direct, arguments))
 
@@ -257,9 +262,10 @@ def _define(
     if plain := " ".join(label.split()):
         etree.SubElement(definition, "label").text = plain
     extras: dict[str, Any] = {"name": name} if name != identifier else {}
-    extras |= ({"label": label} if label != plain else {}) | (
-        {"element": element} if element else {}
-    )
+    if label != plain:
+        extras["label"] = label
+    if element:
+        extras["element"] = element
     if was is not None:
         extras |= {"was": msgspec.to_builtins(was), "fingerprint": fingerprint([content])}
     definition.extend([_extras(extras), content] if extras else [content])

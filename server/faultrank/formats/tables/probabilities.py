@@ -9,7 +9,7 @@ from faultrank.formats.document import Source
 from faultrank.formats.tables.sheet import Columns, Header, Row, Sheet, read_sheet
 from faultrank.formats.text import UNDECODED, not_utf8, parse_number
 from faultrank.model.errors import Problem, Reason, Refusal, quoted, refusal
-from faultrank.model.expressions import chance_of
+from faultrank.model.expressions import probabilities_of
 from faultrank.model.parts import Expression, law_of_rate, per, reliability
 
 _FRACTIONS = ("probability", "reliability", "availability")
@@ -66,8 +66,9 @@ def read_chances(
         name = row.cells["component"]
         try:
             chance = reader.chance(row)
-            if chances.setdefault(name, (chance, row.line))[0] != chance:
-                raise ValueError(f"line {chances[name][1]} gives it another value")
+            first_chance, first_line = chances.setdefault(name, (chance, row.line))
+            if first_chance != chance:
+                raise ValueError(f"line {first_line} gives it another value")
         except ValueError as error:
             problems.append(
                 Problem(
@@ -133,7 +134,7 @@ class _Reader:
             return law_of_rate(rates[0], given.get("mttr"))
         if not fractions and not rates:
             raise ValueError("it has no value")
-        failing = [chance_of(fraction, {})[0] for fraction in fractions]
+        failing = [probabilities_of(fraction, {})[0] for fraction in fractions]
         if rates or not all(
             math.isclose(value, failing[0], rel_tol=1e-9, abs_tol=1e-15) for value in failing
         ):

@@ -42,9 +42,11 @@ def read(source: Source, document: Document) -> None:
     columns = Columns(
         spellings, lambda keys: keys.issuperset(_NEEDED), f"the columns {', '.join(_NEEDED)}"
     )
-    rows, scenarios = read_sheet(source, columns, document.options.encoding).rows, []
+    rows = read_sheet(source, columns, document.options.encoding).rows
+    scenarios = []
     for row in rows:
-        name, place = row.cells["id"], Place(source.name, row.line)
+        name = row.cells["id"]
+        place = Place(source.name, row.line)
         if garbled := [cell for cell in row.cells.values() if UNDECODED in cell]:
             raise not_utf8(garbled[0], *place)
         try:
@@ -96,7 +98,8 @@ def _check_targets(scenarios: list[tuple[Scenario, Row]], file: str, document: D
         for cause in scenario.causes.names() if scenario.causes else ():
             effects[cause].add(scenario.name)
     for scenario, row in scenarios:
-        text, actual = row.cells.get("target", ""), effects[scenario.name]
+        text = row.cells.get("target", "")
+        actual = effects[scenario.name]
         stated = {
             USER if word.lower() == USER else word
             for word in re.split(r"\s*(?:[,;]|\band\b)\s*", text)

@@ -76,7 +76,8 @@ def read_sheet(source: Source, columns: Columns, encoding: str = "") -> Sheet:
         cause = f"its first row is {start}" if start else "it is empty"
         hint = "; if it is not UTF-8, name its --encoding" if UNDECODED in start else ""
         raise invalid_file(f"no header row with {columns.wanted}; {cause}{hint}", source.name)
-    return found[0][1]
+    [(_, sheet)] = found
+    return sheet
 
 
 def _headers(

@@ -1,4 +1,4 @@
-"""How a common-cause group splits its members' chance, by Open-PSA's formulas."""
+"""How a common-cause group splits its members' probability, by Open-PSA's formulas."""
 
 import math
 from collections.abc import Mapping
@@ -12,11 +12,12 @@ MOST_MEMBERS = 8
 
 
 def shares(group: CommonCauseGroup, values: Mapping[str, float]) -> dict[int, float]:
-    """For each k, the share of a member's chance that falls to one given set of k members.
+    """For each k, the share of a member's probability that falls to one given set of k members.
 
     Raises ValueError if the factors do not suit the model.
     """
-    size, model = len(group.members), group.model
+    size = len(group.members)
+    model = group.model
     factors = [evaluate(factor, values) for factor in group.factors]
     require(all(0 <= factor <= 1 for factor in factors), "its factors must be from 0 to 1")
     if model is FactorModel.BETA:

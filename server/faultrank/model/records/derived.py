@@ -11,6 +11,8 @@ from faultrank.model.parts import Component, Formula, Gate, GateKind
 from faultrank.model.records import estimates
 from faultrank.model.records.kinds import Estimate, Record, Scenario
 
+_LONGEST_STEM = 480
+"""So that a nested gate's name, with its number, is not too long."""
 SCENARIO_PROBABILITY = 0.5
 """The paper's, until a scenario is given its own."""
 
@@ -27,16 +29,21 @@ def named_gates(
     owner: str, formula: Formula, is_taken: Callable[[str], bool] = lambda _: False
 ) -> dict[str, Gate]:
     """A formula's gates, with each nested one named after its owner: `top.1`, `top.2`."""
-    gates, pending, number = {}, [(owner, formula)], 0
+    gates = {}
+    pending = [(owner, formula)]
+    stem = owner[:_LONGEST_STEM]
+    number = 0
     for name, part in pending:
         inputs = []
         for operand in part.inputs:
-            if isinstance(operand, Formula):
+            if isinstance(operand, str):
+                inputs.append(operand)
+                continue
+            number += 1
+            while is_taken(f"{stem}.{number}"):
                 number += 1
-                while is_taken(f"{owner[:480]}.{number}"):
-                    number += 1
-                pending.append((f"{owner[:480]}.{number}", operand))
-            inputs.append(operand if isinstance(operand, str) else pending[-1][0])
+            inputs.append(f"{stem}.{number}")
+            pending.append((f"{stem}.{number}", operand))
         gates[name] = Gate(part.kind, tuple(inputs), part.minimum)
     return gates
 
@@ -48,14 +55,13 @@ def scenario_gates(scenario: Scenario) -> dict[str, Gate]:
 def scenario_events(old: Scenario | None, new: Scenario | None) -> Iterator[ch.Change]:
     """From one version of a scenario to the next. A component keeps its probability and state."""
     if old and new and old.causes == new.causes:
-        yield from [] if new.causes else [ch.DescribeComponent(new.name, new.failure, new.element)]
+        if not new.causes:
+            yield ch.DescribeComponent(new.name, new.failure, new.element)
         return
-    if old:
-        yield from (
-            map(ch.RemoveGate, scenario_gates(old))
-            if old.causes
-            else [ch.RemoveComponent(old.name)]
-        )
+    if old and old.causes:
+        yield from map(ch.RemoveGate, scenario_gates(old))
+    elif old:
+        yield ch.RemoveComponent(old.name)
     if new and new.causes:
         yield from (ch.AddGate(name, gate) for name, gate in scenario_gates(new).items())
     elif new:

@@ -6,8 +6,11 @@ from itertools import product
 from faultrank.model.model import Model
 from faultrank.model.records.kinds import Constraint, Feature, Scenario, Tactic
 
-SOURCE, TARGET = "source", "target"
-INTERNAL, INHERITED, USER = "internal", "other element", "user"
+SOURCE = "source"
+TARGET = "target"
+INTERNAL = "internal"
+INHERITED = "other element"
+USER = "user"
 
 FEATURES: dict[str, tuple[str, ...]] = {
     SOURCE: (INTERNAL, INHERITED, "external"),

@@ -13,17 +13,20 @@ from itertools import combinations
 from msgspec.structs import replace
 
 from faultrank.model.errors import quoted
-from faultrank.model.laws import Chance, require
+from faultrank.model.laws import Probabilities, require
 from faultrank.model.records import simplex
 from faultrank.model.records.kinds import Conditional, DependentGroup
 
-MOST_MEMBERS, MOST_PARENTS, MOST_OUTCOMES = 6, 3, 256
-_ZERO, _ONE = Fraction(0), Fraction(1)
+MOST_MEMBERS = 6
+MOST_PARENTS = 3
+MOST_OUTCOMES = 256
+_ZERO = Fraction(0)
+_ONE = Fraction(1)
 _SLACK = Fraction(1, 10**15)
 """An interval's end, typed back as a double, is still inside it."""
 
 Law = dict[frozenset[str], Fraction]
-"""The chance of each state, by the set of members that work in it."""
+"""The probability of each state, by the set of members that work in it."""
 Span = tuple[Fraction, Fraction]
 
 
@@ -31,17 +34,13 @@ def as_typed(value: float) -> Fraction:
     return Fraction(Decimal(repr(value)))
 
 
-def reliability_of(chance: Chance) -> Fraction:
-    return 1 - as_typed(chance[0]) if chance[0] <= 0.5 else as_typed(chance[1])
+def reliability_of(probabilities: Probabilities) -> Fraction:
+    failed, working = probabilities
+    return 1 - as_typed(failed) if failed <= 0.5 else as_typed(working)
 
 
 def subsets(names: Sequence[str]) -> list[frozenset[str]]:
     return [frozenset(part) for size in range(len(names) + 1) for part in combinations(names, size)]
-
-
-def conditional_counts(members: int) -> tuple[int, int]:
-    """How many conditionals a group has, and how many of them are free once the marginals are known."""
-    return 2 * members * (3 ** (members - 1) - 1), 2**members - 1 - members
 
 
 def holds(conditional: Conditional, working: frozenset[str]) -> bool:
@@ -64,7 +63,9 @@ class Step:
     def __init__(
         self, law: Law, parents: Sequence[str], reliability: Fraction, *, positive: bool
     ) -> None:
-        self.law, self.parents, self.positive = law, frozenset(parents), positive
+        self.law = law
+        self.parents = frozenset(parents)
+        self.positive = positive
         self.states = subsets(parents)
         self.weights = [
             sum((p for w, p in law.items() if w & self.parents == s), _ZERO) for s in self.states
@@ -159,9 +160,8 @@ def _explained(step: Step, member: str, own: Sequence[Conditional]) -> list[Frac
     if solution := step.solution():
         return solution
     wanted = (Conditional(member, tuple(sorted(state))) for state in step.states[1:])
-    missing, (low, high) = next(
-        (c, span) for c in wanted if (span := step.interval(c))[0] < span[1]
-    )
+    spans = ((conditional, *step.interval(conditional)) for conditional in wanted)
+    missing, low, high = next((c, low, high) for c, low, high in spans if low < high)
     raise ValueError(
         f"p({missing}) is also needed; it may be in [{float(low):.12g}, {float(high):.12g}]"
     )
@@ -274,7 +274,8 @@ def _loose_interval(
     equations += [excess(known, as_typed(known.reliability)) for known in group.conditionals]
     limits = []
     for position, member in enumerate(() if group.allow_negative else group.members):
-        earlier, own = group.members[:position], reliabilities[member]
+        earlier = group.members[:position]
+        own = reliabilities[member]
         limits += [
             [-x for x in excess(Conditional(member, tuple(part)), own)]
             for part in subsets(earlier)[1:]

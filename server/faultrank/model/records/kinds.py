@@ -19,7 +19,7 @@ class FactorModel(StrEnum):
 
 
 class CommonCauseGroup(_Record, frozen=True):
-    """Like components, each of whose chance is split among the subsets that fail together."""
+    """Like components, each of whose probability is split among the subsets that fail together."""
 
     members: tuple[str, ...]
     model: FactorModel
@@ -41,7 +41,7 @@ class Conditional(Struct, frozen=True, gc=False, omit_defaults=True):
 
 
 class Outcome(Struct, frozen=True, gc=False):
-    """The chance that exactly these members have failed."""
+    """The probability that exactly these members have failed."""
 
     failed: tuple[str, ...] = ()
     probability: float = 0.0

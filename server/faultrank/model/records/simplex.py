@@ -22,7 +22,8 @@ def _pivot(table: list[list[Fraction]], row: int, column: int) -> None:
 
 def solve(equations: Sequence[Row]) -> list[Fraction] | None:
     """The one solution; None if there is none, or more than one."""
-    table, unknowns = [list(row) for row in equations], len(equations[0]) - 1
+    table = [list(row) for row in equations]
+    unknowns = len(equations[0]) - 1
     for column in range(unknowns):
         row = next((at for at in range(column, len(table)) if table[at][column]), None)
         if row is None:
@@ -45,7 +46,7 @@ def _minimise(table: list[list[Fraction]], basis: list[int], costs: Row, columns
             for at, entries in enumerate(table[:-1])
             if entries[entering] > 0
         )
-        row = min(ratios)[2]
+        _, _, row = min(ratios)
         _pivot(table, row, entering)
         basis[row] = entering
     return -table.pop()[-1]
@@ -58,12 +59,14 @@ def extremes(
 
     No right-hand side may be negative.
     """
-    rows, unknowns = [*at_most, *equations], len(objective)
+    rows = [*at_most, *equations]
+    unknowns = len(objective)
     table = [
         [*row[:-1], *(Fraction(at == own) for at in range(len(rows))), row[-1]]
         for own, row in enumerate(rows)
     ]
-    basis, real = [unknowns + at for at in range(len(rows))], unknowns + len(at_most)
+    basis = [unknowns + at for at in range(len(rows))]
+    real = unknowns + len(at_most)
     if _minimise(
         table, basis, [Fraction(column >= real) for column in range(unknowns + len(rows))], real
     ):

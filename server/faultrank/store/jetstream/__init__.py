@@ -1,4 +1,10 @@
-"""The store of a cluster: NATS JetStream. nats-py is imported only when one is made."""
+"""The store of a cluster: NATS JetStream. nats-py is imported only when one is made.
+
+`store` implements the interface, with a `model_log` for each model. A log lives in one `stream` of
+those that `layout` defines, as the records of `messages`; what is too large for a record goes into
+`blobs`. `link` is the connection, `following` hears what other servers append, and `restore` puts a
+backup into the cluster. The event loop owns all of their state.
+"""
 
 from dataclasses import dataclass, field
 from importlib.util import find_spec

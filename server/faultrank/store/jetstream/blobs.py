@@ -18,7 +18,8 @@ def _sha256(data: bytes) -> str:
 
 class Blobs:
     def __init__(self, link: Link) -> None:
-        self._link, self._stream = link, layout.object_stream(link)
+        self._link = link
+        self._stream = layout.object_stream(link)
 
     async def put(self, data: bytes) -> Blob:
         if len(data) <= INLINE_BYTES:

@@ -16,12 +16,15 @@ from faultrank.store.jetstream.messages import token
 from faultrank.store.jetstream.model_log import Logged
 from faultrank.store.jetstream.stream import Message
 
-_LONGEST_COURTESY, _REQUEST_LASTS = 0.05, 0.25
+_LONGEST_COURTESY = 0.05
+_REQUEST_LASTS = 0.25
 
 
 class Following:
     def __init__(self, link: Link, name: str, moved: Callable[[], object]) -> None:
-        self._link, self._subject, self._moved = link, f"{NEWS}.{token(name)}", moved
+        self._link = link
+        self._subject = f"{NEWS}.{token(name)}"
+        self._moved = moved
         self.taken: Logged | None = None
         """The last record that this server wrote or caught up to."""
         self.newest: Logged | None = None
@@ -29,7 +32,8 @@ class Following:
         """A sequence that the log is said to have reached."""
         self._subscription: Subscription | None = None
         self._me = uuid.uuid4().bytes
-        self._asked_at, self._had_a_turn = 0.0, False
+        self._asked_at = 0.0
+        self._had_a_turn = False
         self._grew = asyncio.Event()
 
     async def subscribe(self) -> None:
@@ -61,7 +65,8 @@ class Following:
 
     async def lost_a_race(self, sequence: int) -> None:
         """A busy writer would win every race, so a loser asks it to pause. No guarantee rests on it."""
-        self.rumoured, self._had_a_turn = max(self.rumoured, sequence), False
+        self.rumoured = max(self.rumoured, sequence)
+        self._had_a_turn = False
         with suppress(*FAULTS):
             await self._link.client.publish(self._subject, self._me)
 

@@ -12,7 +12,8 @@ BUCKET = "faultrank"
 NEWS = "faultrank.news"
 """JetStream repeats each committed log record here, for the servers that follow its model."""
 _FORMAT_KEY = "faultrank_format"
-_NO_SUCH_STREAM, _NO_PEERS = 10059, 10005
+_NO_SUCH_STREAM = 10059
+_NO_PEERS = 10005
 _SECONDS_TO_FORM = 60.0
 _OLDEST_NATS = (2, 11)
 

@@ -58,7 +58,8 @@ def _bad_setting(message: str, setting: str) -> Refusal:
 
 def _addresses(urls: str) -> tuple[list[str], dict[str, Any]]:
     """The URLs without their credentials, which then also hold for the nodes that are discovered."""
-    addresses, credentials = [], {}
+    addresses = []
+    credentials = {}
     for url in urls.split(","):
         try:
             parts = urlsplit(url.strip())
@@ -128,7 +129,8 @@ class Link:
             message = f"cannot connect to NATS at {', '.join(addresses)} ({cause})"
             raise refusal(Reason.STORAGE_FAILED, message, "nats") from None
         client.options["max_reconnect_attempts"] = -1  # Only the first connection gives up.
-        self.client, self._inbox = client, client.new_inbox()
+        self.client = client
+        self._inbox = client.new_inbox()
         if client.max_payload < _LEAST_PAYLOAD:
             raise _bad_setting("NATS must allow a max_payload of 1 MiB, its default", "nats")
         await client.subscribe(f"{self._inbox}.*", cb=self._deliver)
@@ -188,7 +190,8 @@ class Link:
         self, attempt: Callable[[], Awaitable[Result]], *, repeatable: bool = True
     ) -> Result:
         """Try until patience runs out. What is not repeatable is sent again only if nobody got it."""
-        patience, pause = self.settings.patience, 0.0005
+        patience = self.settings.patience
+        pause = 0.0005
         clock = asyncio.get_running_loop().time
         deadline = clock() + patience
         while True:

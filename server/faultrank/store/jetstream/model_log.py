@@ -59,10 +59,13 @@ class ModelLog:
     """It reads the log as far as `head`. Others may be compacting it meanwhile."""
 
     def __init__(self, stream: Stream, blobs: Blobs, name: str, head: Logged) -> None:
-        self._stream, self._blobs, self.head = stream, blobs, head
+        self._stream = stream
+        self._blobs = blobs
+        self.head = head
         self._log = subject(stream, "log", name)
         self._kept = f"{subject(stream, 'kept', name)}.{token(head.incarnation)}"
-        self._snapshots, self._receipts = f"{self._kept}.snapshots", f"{self._kept}.receipts"
+        self._snapshots = f"{self._kept}.snapshots"
+        self._receipts = f"{self._kept}.receipts"
         self._orders = f"{self._kept}.orders"
 
     async def extend(self, entries: Sequence[Entry], *, restoring: bool = False) -> Logged:
@@ -163,7 +166,8 @@ class ModelLog:
 
     async def load(self, revision: int) -> Stored | None:
         found = await self._snapshot_up_to(revision)
-        first = found[1].revision if found else 1
+        _, snapshot = found or (0, None)
+        first = snapshot.revision if snapshot else 1
         records = await self._span(first, revision)
         wholes = [e.revision for r in records for e in r.entries if e.whole_model]
         whole = max((number for number in wholes if first <= number <= revision), default=0)
@@ -177,7 +181,9 @@ class ModelLog:
         ]
         if [entry.revision for entry in entries] != list(range(first, revision + 1)):
             return None
-        base = await self._blobs.get(found[1].model) if found and not whole else entries[0].payload
+        base = (
+            await self._blobs.get(snapshot.model) if snapshot and not whole else entries[0].payload
+        )
         return Stored(self.head.incarnation, revision, entries[-1].time, base, entries[1:])
 
     async def receipts(self) -> dict[str, int]:

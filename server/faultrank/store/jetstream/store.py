@@ -39,8 +39,10 @@ _READS_AGAINST_COMPACTION = 5
 
 class JetStreamStore:
     def __init__(self, settings: NatsSettings, retention: Retention) -> None:
-        self._link, self._retention = Link(settings), retention
-        self._streams, self._blobs = layout.log_streams(self._link), Blobs(self._link)
+        self._link = Link(settings)
+        self._retention = retention
+        self._streams = layout.log_streams(self._link)
+        self._blobs = Blobs(self._link)
         self._followed: dict[str, Following] = {}
         self._leaving: set[asyncio.Task[None]] = set()
 
@@ -93,7 +95,8 @@ class JetStreamStore:
     async def since(self, name: str, revision: int, position: Position) -> list[Entry] | None:
         assert isinstance(position, Logged)
         following = self._followed.get(name)
-        taken, sequence = following and following.taken, 0
+        taken = following and following.taken
+        sequence = 0
         if taken and taken.incarnation == position.incarnation and taken.revision <= revision:
             sequence = taken.sequence + 1
         log = self._log_at(name, position)
@@ -130,7 +133,8 @@ class JetStreamStore:
         await stream.publish(subject(stream, "doubtful", name), b"", replace=True)
 
     async def _new_log(self, name: str, incarnation: str, created_by: str) -> ModelLog:
-        stream, last = self._stream(name), await self._confirmed_last(name)
+        stream = self._stream(name)
+        last = await self._confirmed_last(name)
         if last and last.is_live:
             raise Conflict
         if last and last.record.deleted_by is not None:
@@ -187,7 +191,8 @@ class JetStreamStore:
     async def ended(self, name: str, request_id: str) -> str | None:
         if name_problem(name):
             return None
-        stream, last = self._stream(name), await self._confirmed_last(name)
+        stream = self._stream(name)
+        last = await self._confirmed_last(name)
         if last is None or not request_id:
             return None
         await stream.fence()  # The log may have moved on after the first.
@@ -233,7 +238,8 @@ class JetStreamStore:
         for _ in range(_READS_AGAINST_COMPACTION):
             if (log := await self._current(name)) is None:
                 return None
-            last, snapshots = log.head.revision, await log.snapshots()
+            last = log.head.revision
+            snapshots = await log.snapshots()
             entries = await log.entries(await log.oldest_revision(), last) or []
             bases = (e.revision for e in entries if e.whole_model or e.revision in snapshots)
             if first := next(bases, 0):

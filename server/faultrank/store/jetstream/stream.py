@@ -16,10 +16,13 @@ from faultrank.store.coalesce import Coalesced
 from faultrank.store.interface import Conflict
 from faultrank.store.jetstream.link import Declined, Link, NotYet, status
 
-_WRONG_SEQUENCE, _WRITE_UNDER_WAY = 10071, 10164
-_BATCH, _BATCH_BYTES = 500, 4 << 20
+_WRONG_SEQUENCE = 10071
+_WRITE_UNDER_WAY = 10164
+_BATCH = 500
+_BATCH_BYTES = 4 << 20
 _FENCES_BETWEEN_PURGES = 2_000
-_END_OF_BATCH, _NOTHING = "204", "404"
+_END_OF_BATCH = "204"
+_NOTHING = "404"
 
 
 class Message(NamedTuple):
@@ -36,7 +39,9 @@ class Overtaken(Conflict):
 
 class Stream:
     def __init__(self, link: Link, name: str, prefix: str) -> None:
-        self._link, self.name, self.prefix = link, name, prefix
+        self._link = link
+        self.name = name
+        self.prefix = prefix
         self._fence_subject = f"{prefix}.fence"
         self._fenced = self._fences = 0
         self.fence = Coalesced(self._fence)
@@ -89,7 +94,8 @@ class Stream:
             return []
         if status(end) != _END_OF_BATCH:
             raise NotYet(f"a read ended with status {status(end)}")
-        messages, previous = [], 0
+        messages = []
+        previous = 0
         for reply in (*replies, end):
             headers = reply.headers or {}
             if int(headers.get("Nats-Last-Sequence", -1)) != previous:
@@ -157,7 +163,8 @@ class Stream:
             middle = (first + last) // 2
             message = await self._next(subject, middle)
             if message and message.sequence <= last and is_early(message):
-                best, first = message, message.sequence + 1
+                best = message
+                first = message.sequence + 1
             else:
                 last = middle - 1
         return best
@@ -165,7 +172,8 @@ class Stream:
     async def subjects(self, pattern: str) -> list[str]:
         """Those that match, as of the latest fence or later. None of them may ever be purged."""
         found: dict[str, int] = {}
-        fenced, offset = self._fenced, 0
+        fenced = self._fenced
+        offset = 0
 
         async def page() -> Any:
             call = f"STREAM.INFO.{self.name}"
