@@ -1,14 +1,19 @@
 """The rules of the memory budget, with a gauge that the test sets."""
 
+import threading
+import tracemalloc
+
 import pytest
 
 from faultrank.engine.budget import Budget, Control, Job
+from faultrank.engine.diagrams import building
 from faultrank.engine.diagrams.cache import DiagramCache
 from faultrank.engine.engine import Engine
 from faultrank.engine.memory import Claim, Memory
 from faultrank.engine.results import Query
 from faultrank.model.errors import Refusal
 from tests.engine.approximate.test_sampling_and_expansion import tangle
+from tests.support.checks import close
 
 MB = 1_000_000
 
@@ -52,3 +57,34 @@ def test_a_diagram_that_memory_cannot_hold_is_sampled():
     ranking = Job(memory).run(lambda: engine.ranking(Query("birnbaum", 3)))
     assert ranking.method == "sampled"
     assert Claim(memory, "all of it").try_resize(50 * MB)
+
+
+class Turns(threading.Semaphore):
+    """Makes the first build wait once, and notes the memory that it holds meanwhile."""
+
+    def __init__(self):
+        super().__init__()
+        self.held_at_each_try = []
+
+    def acquire(self, *arguments, **options):
+        self.held_at_each_try.append(tracemalloc.get_traced_memory()[0])
+        return len(self.held_at_each_try) > 1 and super().acquire(*arguments, **options)
+
+
+def test_a_build_that_waits_for_its_turn_holds_no_nodes_and_then_starts_over(monkeypatch):
+    model = tangle(components=60)
+    query = Query("birnbaum", 3)
+    budget = Budget(bracket_width=0)
+    expected = Engine(model, DiagramCache(budget)).ranking(query)
+    for heat in ("_FIRST_HEAT", "_SECOND_HEAT", "_SEMIFINAL"):
+        monkeypatch.setattr(building, heat, 2**14)  # So that a quick build counts as large.
+    turns = Turns()
+    tracemalloc.start()
+    try:
+        ranking = Engine(model, DiagramCache(budget, Control(large_builds=turns))).ranking(query)
+    finally:
+        tracemalloc.stop()
+    before, waiting = turns.held_at_each_try
+    assert waiting < before / 2
+    assert (ranking.method, ranking.names) == ("exact", expected.names)
+    assert ranking.top_probability == close(expected.top_probability)

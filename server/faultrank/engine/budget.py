@@ -138,9 +138,11 @@ class Control:
             job.claim.try_resize(min(job.claim.size, job.heavy_claim))
 
     @contextmanager
-    def large_build(self) -> Iterator[None]:
+    def large_build(self, before_waiting: Callable[[], None]) -> Iterator[None]:
+        """Take a turn. Many builds may wait for one, so each is first told to free what it can."""
         job = _current_job.get() or Job()
         if not self.large_builds.acquire(blocking=False):
+            before_waiting()
             job.claim.release()  # Those who are building may need it.
             self._wait(job, JobState.WAITING_TO_BUILD, lambda: self.large_builds.acquire(False))
         try:

@@ -1,8 +1,15 @@
-"""Building a diagram within a budget: several variable orders race under a growing node limit."""
+"""Building a diagram within a budget: several variable orders race under a growing node limit.
+
+The size of a diagram depends on the order of its variables, and no rule finds a good one. So every
+candidate order runs a short heat, and those that get furthest run again with more nodes. The first to
+finish wins. Past the semifinal a build is large: it needs one of the server's turns, and the memory
+for its nodes. Time spent waiting for either does not count against the budget.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import chain
+from weakref import WeakSet
 
 import numpy as np
 
@@ -58,12 +65,19 @@ def build(
     favourite = _Attempt(circuit, proven, checkpoint) if proven else None
     if favourite:
         heats = chain([(favourite, n) for n in (_SECOND_HEAT, _SEMIFINAL, limit)], heats)
+    under_way: WeakSet[_Attempt] = WeakSet()
+
+    def forget_progress() -> None:
+        for attempt in under_way:
+            attempt.rewind()
+
     with suppress(_OutOfTime), ExitStack() as turn:
         has_turn = False
         for attempt, wanted in heats:
+            under_way.add(attempt)
             nodes = min(wanted, limit)
             if nodes > _SEMIFINAL and not has_turn:
-                turn.enter_context(control.large_build())
+                turn.enter_context(control.large_build(before_waiting=forget_progress))
                 has_turn = True
             with _room_for(nodes, control) as granted:
                 diagram = attempt.run(granted)
@@ -153,16 +167,23 @@ class _Attempt:
         sifts: bool = False,
     ) -> None:
         self.checkpoint = checkpoint
-        self.order = np.array(order, np.int32)
         self.program = np.array(compile_program(circuit, order), np.int32)
-        self.sift_above = _SIFT_FROM if sifts else np.inf
-        used = FIRST_INPUT + circuit.inputs
+        self._first_order = order
+        self._sifts = sifts
+        self.rewind()
+
+    def rewind(self) -> None:
+        """Go back to the start, which frees the nodes."""
+        inputs = len(self._first_order)
+        self.order = np.array(self._first_order, np.int32)
+        self.sift_above = _SIFT_FROM if self._sifts else np.inf
+        used = FIRST_INPUT + inputs
         self.registers = np.zeros(used + len(self.program), np.int32)
         self.registers[TRUE] = TRUE
         self.registers[FIRST_INPUT + self.order] = np.arange(FIRST_INPUT, used)
         self.nodes = np.zeros((used, 4), np.int32)
         self.nodes[:FIRST_INPUT, construct.LEVEL] = construct.TERMINAL_LEVEL
-        self.nodes[FIRST_INPUT:, construct.LEVEL] = np.arange(circuit.inputs)
+        self.nodes[FIRST_INPUT:, construct.LEVEL] = np.arange(inputs)
         self.nodes[FIRST_INPUT:, construct.HIGH] = TRUE
         self.cursor = np.array([0, 0, used], np.int64)
         self.capacity = 1 << (16 * len(self.registers)).bit_length()
