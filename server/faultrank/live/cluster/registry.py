@@ -3,18 +3,17 @@
 import asyncio
 import gc
 import logging
-import resource
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from functools import partial
-from pathlib import Path
 from typing import TypeVar
 from weakref import WeakValueDictionary
 
 from faultrank.live.cluster.journal import RACE_SECONDS, SharedJournal, back_off, outrun
 from faultrank.live.journal import not_found
 from faultrank.live.live_model import LiveModel
+from faultrank.live.process_memory import resident_bytes
 from faultrank.live.registry import Registry
 from faultrank.live.runtime import Runtime
 from faultrank.live.writes import Write
@@ -28,10 +27,6 @@ _log = logging.getLogger(__name__)
 _IDLE_SECONDS = 5.0
 _UPKEEP_SECONDS = 1.0
 _RETRY_SECONDS = 0.1
-
-
-def _resident_bytes() -> int:
-    return int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize()
 
 
 class SharedRegistry(Registry):
@@ -188,7 +183,7 @@ class SharedRegistry(Registry):
         super()._make_room()
 
     async def _save_memory(self) -> None:
-        if _resident_bytes() > self._memory_bytes and self._evict_half_of_the_idle():
+        if resident_bytes() > self._memory_bytes and self._evict_half_of_the_idle():
             gc.collect()  # A model's parts refer to each other.
 
     def _evict_half_of_the_idle(self) -> bool:
