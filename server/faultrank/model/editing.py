@@ -97,9 +97,10 @@ class PlainEdits:
             return False
         # A stream sets the same names again and again, and a set is quicker to ask than the model.
         if not self._known.issuperset(change.names):
-            if not all(map(self._model.chances.__contains__, change.names)):
+            unseen = set(change.names).difference(self._known)
+            if not all(map(self._model.chances.__contains__, unseen)):
                 return False
-            self._known.update(change.names)
+            self._known |= unseen
         return len(change.names) == len(values)
 
     def finish(self) -> tuple[Model, Delta]:
