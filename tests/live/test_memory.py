@@ -124,4 +124,5 @@ def test_idle_engines_make_way_until_the_models_alone_fill_the_budget(start_serv
         assert peak_memory(server) < 400 * MIB
         for number in range(1, len(answers)):
             client.delete(f"m{number}")
+        client.load("after", message)
         assert client.ranking("m0", "birnbaum", 1).top_probability == answers[0]
