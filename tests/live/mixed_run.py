@@ -224,7 +224,8 @@ class Run:
             for thread in threads:
                 thread.result()
         self.stop_server(kill=False)
-        assert [line for line in self.server.log if '"level": "info"' not in line] == []
+        complaints = [line for line in self.server.log if '"level": "info"' not in line]
+        assert not complaints, complaints
 
     def restart_now_and_then(self, rng, seconds, seconds_between):
         while (lifetime := rng.uniform(0.75, 1.25) * seconds_between) < seconds:

@@ -28,6 +28,11 @@ class _Formatter(logging.Formatter):
         return " ".join([time[11:19], level, event, *(f"{k}={v}" for k, v in fields.items())])
 
 
+def _is_news(record: logging.LogRecord) -> bool:
+    """gRPC logs an error if a caller leaves just as its answer is sent, which is no fault."""
+    return not (record.name.startswith("grpc.") and "ExecuteBatchError" in record.getMessage())
+
+
 def configure(level: str, form: str) -> None:
     for setting, value, options in (
         ("log_level", level, _LEVELS),
@@ -39,5 +44,6 @@ def configure(level: str, form: str) -> None:
     handler = logging.StreamHandler(sys.stderr)
     as_json = form.lower() == "json" or (form.lower() == "auto" and not sys.stderr.isatty())
     handler.setFormatter(_Formatter(as_json=as_json))
+    handler.addFilter(_is_news)
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.getLogger("faultrank").setLevel(level.upper())
