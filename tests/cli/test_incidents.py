@@ -172,3 +172,18 @@ def test_history_tells_a_reliability_from_a_probability(server, name, written):
     faultrank("load", name, written(components={"a": 0.1}, gates={"t": {"or": ["a"]}}), *where)
     faultrank("apply", name, "-", *where, stdin="- set_chance: {component: a, reliability: 1}")
     assert "set_chance component=a reliability=1" in faultrank("history", name, *where).stdout
+
+
+def test_a_sampled_interval_reaches_a_way_of_failing_that_is_hardly_drawn(written):
+    probabilities = (0.0837, 1.53e-4, 4.85e-3, 1.23e-4, 4.72e-3, 3.69e-5, 0.244, 0.155)
+    probabilities += (2.49e-4, 1.92e-4, 0.283, 0.0534, 0.0307, 1.27e-5, 0.266)
+    gates = {
+        "t": "(c or a) and (left xor right)",
+        "left": "(not (l and g and o) or not (not c and h and m)) and (not f or (d and h))",
+        "right": "not (((e and l) or k) and b and i) xor (n and j and not m)",
+    }
+    path = written(components=dict(zip("abcdefghijklmno", probabilities, strict=True)), gates=gates)
+    truth = analyze(path, "--by birnbaum --top 0")["top_probability"]
+    sampled = analyze(path, "--by birnbaum --top 0 --diagram-nodes 40")
+    assert truth == close(4.627e-6, 1e-3)
+    assert sampled["top_probability_low"] <= truth <= sampled["top_probability_high"]

@@ -11,7 +11,7 @@ from faultrank.engine.results import Query
 from faultrank.model import changes as ch
 from faultrank.model.errors import Refusal
 from tests.support.checks import assert_matches_fresh, close
-from tests.support.models import gate, model_of, top_probability, try_changes, values
+from tests.support.models import gate, model_of, random_model, top_probability, try_changes, values
 
 
 def tangle(seed=0, components=24, probability=0.01, coherent=True):
@@ -183,3 +183,17 @@ def test_sifting_shrinks_the_diagram_and_its_order_spares_the_next_search(monkey
     restarted.ranking(Query("birnbaum"))
     assert largest_diagram(restarted) == after
     assert not restarted.cache.can_improve
+
+
+def test_intervals_allow_for_ways_of_failing_that_the_draws_miss():
+    """Probabilities over five orders of magnitude, under negations, leave such ways."""
+    misses = []
+    for seed in range(40):
+        model = random_model(seed, 15, 14, False, lambda rng: 10 ** rng.uniform(-5, -0.5))
+        ranking = engine_with(model, diagram_nodes=12).ranking(Query("birnbaum", 0))
+        low, high = ranking.top_ends
+        truth = top_probability(model)
+        if not low * (1 - 1e-9) <= truth <= high * (1 + 1e-9):
+            misses.append(truth / ranking.top_probability)
+    assert len(misses) <= 5
+    assert misses == pytest.approx([1.0] * len(misses), rel=0.02)

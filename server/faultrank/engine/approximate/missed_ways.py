@@ -18,8 +18,8 @@ _PULLS = (0.05, 0.2, 0.5, 1.0)
 _STATES_PER_PULL = 512
 _CELLS = 1_000_000
 _ROUNDS = 60
-_EXPECTED_DRAWS = 20
-"""A way that the proposal draws less often than this may not show in the interval."""
+_EXPECTED_DRAWS = 5
+"""A way that the proposal draws this often shows in over 99% of samples, and so in their variance."""
 
 Evaluate = Callable[[Array], tuple[Array, Array]]
 """Gives, for states by column, which inputs are critical and what the output is."""
@@ -37,10 +37,13 @@ def missed_ways(
     evaluate: Evaluate, rare: bool, log_probabilities: Array, proposal: Array, draws: int
 ) -> MissedWays:
     failed, critical = _likeliest_states(evaluate, rare, log_probabilities)
-    ways = np.unique(np.where(critical, failed + 1, 0).astype(np.int8), axis=1)
+    found = np.where(critical, failed + 1, 0).astype(np.int8)
+    ways, times_found = np.unique(found, axis=1, return_counts=True)
     is_critical = ways > 0
     own = np.where(ways == 2, log_probabilities[:, [FAILS]], log_probabilities[:, [WORKS]])
     logs = np.where(is_critical, own, 0.0).sum(axis=0)
+    # A way that was found only once stands for another that was not found (Good, 1953).
+    logs += np.where(times_found == 1, np.log(2.0), 0.0)
     drawn = np.where(ways == 2, proposal[:, [FAILS]], proposal[:, [WORKS]])
     # Where the other inputs are drawn unlike they occur, the draws that count are fewer still.
     squares = np.exp(2 * log_probabilities)

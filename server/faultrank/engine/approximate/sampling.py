@@ -250,8 +250,8 @@ class Sampler:
 
 
 def _allow_for(rows: Array, logs: Array, *, downwards: bool) -> None:
-    """Widen intervals by ways that may have been missed, and by as much again for those not found."""
-    more = wide.from_logs(logs + math.log(2.0))
+    """Widen intervals by ways that may have been missed."""
+    more = wide.from_logs(logs)
     rows[End.HIGH] = wide.row_sums(np.stack([rows[End.HIGH], more], axis=1))
     if downwards:
         rows[End.LOW] = wide.row_sums(np.stack([rows[End.LOW], -more.conj()], axis=1))
