@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from faultrank.engine import spectrum
+from faultrank.engine.approximate.brackets.plan import Bracketing
 from faultrank.engine.diagrams.cache import DiagramCache
 from faultrank.engine.ranking.ranker import Ranker
 from faultrank.engine.results import Coefficient, Coherence, Query, Ranking, Spectrum
@@ -31,8 +32,8 @@ class Engine:
     def __init__(self, model: Model, cache: DiagramCache | None = None) -> None:
         self.model = model
         self.cache = cache or DiagramCache()
-        self._kept: dict[tuple[str, bool], _Kept] = {}
-        """By top event, and by whether brackets may be used; the longest unused first."""
+        self._kept: dict[tuple[str, Bracketing], _Kept] = {}
+        """By top event, and by how brackets are used; the longest unused first."""
         self._nodes = 0
 
     def advance(self, model: Model, delta: Delta) -> None:
@@ -45,19 +46,25 @@ class Engine:
 
     def ranker(self, top_event: str = "") -> Ranker:
         name = self.model.top_event(top_event)
-        ranker = self._ranker(name, brackets=self.cache.budget.bracket_width > 0)
-        return self._ranker(name, brackets=False) if ranker.is_too_wide() else ranker
+        may_bracket = self.cache.budget.bracket_width > 0
+        ranker = self._ranker(name, Bracketing.QUICK if may_bracket else Bracketing.OFF)
+        if ranker.is_coarse():
+            ranker = self._ranker(name, Bracketing.THOROUGH)
+        if ranker.is_too_wide():
+            # Sampling can leave even more open than a wide bracket does.
+            return min(self._ranker(name, Bracketing.OFF), ranker, key=Ranker.width)
+        return ranker
 
-    def _ranker(self, name: str, *, brackets: bool) -> Ranker:
+    def _ranker(self, name: str, bracketing: Bracketing) -> Ranker:
         # Taken out while it changes: one that fails halfway is dropped, never half right.
-        kept = self._kept.pop((name, brackets), None)
+        kept = self._kept.pop((name, bracketing), None)
         if kept and (delta := kept.backlog.take()) is not None:
             kept.ranker.regions.advance(self.model, delta)
         if kept is None or kept.ranker.regions.differs_from_fresh:
             self.cache.control.checkpoint("Finding modules")
-            kept = _Kept(Ranker(self.model, name, self.cache, brackets=brackets), Backlog())
+            kept = _Kept(Ranker(self.model, name, self.cache, bracketing), Backlog())
             self._make_room(kept.size)
-        self._kept[name, brackets] = kept
+        self._kept[name, bracketing] = kept
         kept.ranker.tree.adopt_better_diagrams()
         return kept.ranker
 

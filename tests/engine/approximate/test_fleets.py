@@ -1,7 +1,9 @@
 """Generated clusters with default settings, against reference values and against diagrams."""
 
 import json
+import math
 import random
+from itertools import combinations, product
 
 import pytest
 
@@ -288,3 +290,53 @@ def test_the_commands_label_their_figures(tmp_path):
     by = ("--by", "fussell_vesely", "--top", 5)
     exact, found = (faultrank_json("analyze", path, *by, *o)["components"] for o in ((), small))
     assert [c["fussell_vesely"] for c in found] == [close(c["fussell_vesely"], 0.01) for c in exact]
+
+
+def three_replicas_each(node, zone, pod=0.0):
+    rng = random.Random(1)
+    placements = [[3 * rng.randrange(30) + at for at in range(3)] for _ in range(200)]
+    components = {f"zone{z}": zone for z in range(3)} | {f"node{n}": node for n in range(90)}
+    gates = {"down": {"or": [f"s{index}" for index in range(200)]}}
+    for index, nodes in enumerate(placements):
+        components |= {f"pod{index}.{n}": pod for n in nodes}
+        replicas = (f"(pod{index}.{n} or node{n} or zone{n % 3})" for n in nodes)
+        gates[f"s{index}"] = " and ".join(replicas)
+    return placements, {"top": "down", "components": components, "gates": gates}
+
+
+def bonferroni_bounds(placements, node, zone):
+    low = high = 0.0
+    for down in product((False, True), repeat=3):
+        weight = math.prod(zone if is_down else 1 - zone for is_down in down)
+        sets = {frozenset(n for n in nodes if not down[n % 3]) for nodes in placements}
+        singly = sum(node ** len(each) for each in sets)
+        in_pairs = sum(node ** len(one | other) for one, other in combinations(sets, 2))
+        low += weight * (singly - in_pairs)
+        high += weight * singly
+    return low, high
+
+
+@pytest.mark.parametrize(("node", "zone"), [(1e-3, 1e-4), (1e-4, 1e-4), (1e-4, 1e-3)])
+def test_risk_that_lies_in_two_zones_failing_together_is_bracketed_finely(node, zone):
+    placements, document = three_replicas_each(node, zone=1e-9)
+    engine = Engine(fleets.model_of_document(document))
+    engine.ranking(Query("criticality", 3))
+    assert try_changes(engine, [ch.SetProbabilities(["zone0", "zone1", "zone2"], [zone] * 3)])
+    ranking = engine.ranking(Query("criticality", 3))
+    truth = bonferroni_bounds(placements, node, zone)
+    low, high = ranking.top_interval
+    assert overlap((low, high), truth)
+    assert high - low < 0.01 * low
+    assert ranking.top_probability == close(sum(truth) / 2, 0.002)
+    assert_matches_fresh(engine, ("criticality",), 3)
+
+
+def test_a_wide_bracket_is_kept_if_sampling_leaves_more_open():
+    _, document = three_replicas_each(1e-3, 1e-4, pod=5e-3)
+    services = document["gates"].pop("down")["or"]
+    document["gates"]["down"] = {"and": [{"or": services[:100]}, {"or": services[100:]}]}
+    budget = Budget(diagram_nodes=2000, samples=2000, bracket_width=1e-6)
+    engine = Engine(fleets.model_of_document(document), DiagramCache(budget))
+    ranking = engine.ranking(Query("criticality", 3))
+    low, high = ranking.top_interval
+    assert (ranking.method, high < 1.5 * low) == ("estimated", True)

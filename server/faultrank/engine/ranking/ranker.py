@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from faultrank.engine.approximate.brackets.plan import Bracketing
 from faultrank.engine.approximation import CORNERS
 from faultrank.engine.diagrams.cache import DiagramCache
 from faultrank.engine.kernels import wide
@@ -23,7 +24,8 @@ from faultrank.engine.structure.regions import Regions
 from faultrank.model.model import Model
 
 _NO_GUARANTEE = (
-    "{} is estimated by belief propagation where services share hosts, and so has no interval"
+    "{} is estimated by belief propagation where services share hosts, and so has no interval;"
+    " while components are likely to fail it can be far off, so prefer criticality in an incident"
 )
 _NO_SHARE = (
     "fussell_vesely passes 1 here: under a negation a cut set may fail while the top event does not,"
@@ -33,14 +35,26 @@ _NO_SHARE = (
 
 class Ranker:
     def __init__(
-        self, model: Model, top_event: str, cache: DiagramCache, *, brackets: bool
+        self, model: Model, top_event: str, cache: DiagramCache, bracketing: Bracketing
     ) -> None:
         self.top_event = top_event
-        self.regions = Regions(model, top_event, cache, brackets=brackets)
+        self.regions = Regions(model, top_event, cache, bracketing)
         self.tree = self.regions.tree
         self.layers = Layers(self.tree)
         self._scores: dict[Basis, Scores] = {}
         self._shortlists: dict[str, Shortlist] = {}
+
+    def is_coarse(self) -> bool:
+        """Whether thorough brackets would do much better than these quick ones."""
+        if not self.tree.brackets:
+            return False
+        self.layers.actual.settle()
+        return any(module.bracket.is_coarse for module in self.tree.brackets.values())
+
+    def width(self) -> float:
+        """Of the top probability's interval."""
+        low, high = self.layers.ranges.top
+        return high - low
 
     def is_too_wide(self) -> bool:
         """Whether brackets leave the top probability so open that a diagram or sampling should try."""

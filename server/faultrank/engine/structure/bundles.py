@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from faultrank.engine.approximate.brackets.bracket import Bracket
+from faultrank.engine.approximate.brackets.plan import Bracketing
 from faultrank.engine.approximate.brackets.propagation import Beliefs, propagate
 from faultrank.engine.approximate.brackets.skeleton import Skeleton
 from faultrank.engine.kernels.compiling import Array
@@ -23,8 +24,8 @@ _FAN_IN = 16
 
 
 class BracketedModule:
-    def __init__(self, tree: "ModuleTree", node: int) -> None:
-        self.bracket = Bracket()
+    def __init__(self, tree: "ModuleTree", node: int, bracketing: Bracketing) -> None:
+        self.bracket = Bracket(bracketing)
         self.node_in_slot = np.zeros(0, np.int64)
         self.beliefs = Beliefs(0j, np.zeros(0))
         """The last that `believe` gave."""

@@ -18,6 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from faultrank.engine.approximate.brackets.plan import Bracketing
 from faultrank.engine.diagrams.bdd import BDD
 from faultrank.engine.diagrams.cache import DiagramCache, Shape
 from faultrank.engine.kernels.compiling import Array
@@ -85,9 +86,9 @@ class ModuleTree:
         self._users.setdefault(shape, set()).add(node)
         self._new_modules[node] = inputs
 
-    def define_bracket(self, node: int) -> BracketedModule:
+    def define_bracket(self, node: int, bracketing: Bracketing) -> BracketedModule:
         self._release_shape(node)
-        self.brackets[node] = BracketedModule(self, node)
+        self.brackets[node] = BracketedModule(self, node, bracketing)
         return self.brackets[node]
 
     def define_bundle(self, node: int, bracket: int, slots: Mapping[int, int]) -> None:

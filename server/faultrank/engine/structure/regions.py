@@ -21,6 +21,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from faultrank.engine.approximate.brackets.choice import Verdict
+from faultrank.engine.approximate.brackets.plan import Bracketing
 from faultrank.engine.approximate.brackets.skeleton import Skeleton
 from faultrank.engine.diagrams.cache import DiagramCache
 from faultrank.engine.diagrams.ordering import Order, inherited_order
@@ -45,10 +46,10 @@ class _Region:
     """Components, and the gates of regions below."""
     modules: list[int] = field(default_factory=list)
     """The nodes that it was cut into, without its own."""
-    bracketing: "_Bracketing | None" = None
+    amendable: "_Amendable | None" = None
 
 
-class _Bracketing(NamedTuple):
+class _Amendable(NamedTuple):
     """What lets a bracketed region be amended in place."""
 
     terms: TermRegion
@@ -60,10 +61,10 @@ class Regions:
     """The modules under one top event."""
 
     def __init__(
-        self, model: Model, top_event: str, cache: DiagramCache, *, brackets: bool
+        self, model: Model, top_event: str, cache: DiagramCache, bracketing: Bracketing
     ) -> None:
         self.tree = ModuleTree(cache)
-        self._brackets = brackets
+        self._bracketing = bracketing
         self._gates = GateView(model, top_event)
         self._regions: dict[str, _Region] = {}
         self._home: dict[str, _Region] = {}
@@ -115,9 +116,9 @@ class Regions:
 
     def _amend(self, region: _Region, changed: Sequence[str], opened: Collection[_Region]) -> bool:
         """Edit a bracketed region in place. If that cannot be done, it is left fit to be rebuilt."""
-        if region.bracketing is None or self._gates.inputs(region.name) is None:
+        if region.amendable is None or self._gates.inputs(region.name) is None:
             return False
-        terms, graph, tangles = region.bracketing
+        terms, graph, tangles = region.amendable
         edited = [name for name in changed if name in region.gates or name == region.name]
 
         def operands_of(name: str) -> Sequence[str] | None:
@@ -247,7 +248,8 @@ class Regions:
         self._regions[region.name] = region
         levels = self._old_levels
         parts = None
-        if self._brackets and may_need_a_bracket(circuit, self.tree.cache.budget):
+        may_bracket = self._bracketing is not Bracketing.OFF
+        if may_bracket and may_need_a_bracket(circuit, self.tree.cache.budget):
             terms = TermRegion(region.name, self._gates, region.inputs)
             skeleton = terms.skeleton()
             verdict, order = terms.choose(skeleton, self.tree.cache.budget)
@@ -288,8 +290,8 @@ class Regions:
         graph = RegionGraph(
             region.name, lambda name: None if name in region.inputs else self._gates.inputs(name)
         )
-        region.bracketing = _Bracketing(terms, graph, graph.survey().tangles)
-        self.tree.define_bracket(region.node).define(skeleton, self._node)
+        region.amendable = _Amendable(terms, graph, graph.survey().tangles)
+        self.tree.define_bracket(region.node, self._bracketing).define(skeleton, self._node)
         if self._gates.has_group_among(graph):
             self.differs_from_fresh = True
         return True
@@ -301,7 +303,7 @@ class Regions:
 
     def _note_levels(self, region: _Region) -> None:
         """Remember the order of a large region's inputs: it will suit the edited region too."""
-        if len(region.inputs) < _WORTH_A_HINT or region.bracketing:
+        if len(region.inputs) < _WORTH_A_HINT or region.amendable:
             return
         names = {self._regions[n].node: n for n in region.inputs if n in self._regions}
         own = {region.node, *region.modules}

@@ -3,7 +3,7 @@
 import numpy as np
 
 from faultrank.engine.approximate.brackets.layout import Edit, Slots
-from faultrank.engine.approximate.brackets.plan import LIKELY, Hubs
+from faultrank.engine.approximate.brackets.plan import LIKELY, Bracketing, Hubs
 from faultrank.engine.approximate.brackets.skeleton import Skeleton
 from faultrank.engine.approximation import End
 from faultrank.engine.kernels.brackets.birnbaum import birnbaum, upper_bounds
@@ -22,12 +22,14 @@ from faultrank.engine.kernels.sweep import FAILS, WORKS
 from faultrank.engine.kernels.tree import NONE
 
 _DOMINANT = 0.9
+_ROUGH_SHARE = 0.004
 
 
 class Bracket:
     """It belongs to one tree, and so to that engine's thread. Variables go by their slots."""
 
-    def __init__(self) -> None:
+    def __init__(self, bracketing: Bracketing) -> None:
+        self._bracketing = bracketing
         self.slots = Slots()
         self.skeleton = Skeleton({}, ())
         self._hubs: Hubs | None = None
@@ -63,7 +65,7 @@ class Bracket:
 
     def _prepare(self, layout: Layout) -> list[int]:
         """Make the plan and the tables fit the layout. Gives the terms that must be redone."""
-        hubs = Hubs(layout.variables, len(self.slots.of_term))
+        hubs = Hubs(layout.variables, len(self.slots.of_term), self._bracketing)
         terms = self._edited_terms
         old = self._state
         if old is None or hubs != self._hubs or _has_outgrown(layout, old.layout):
@@ -90,6 +92,15 @@ class Bracket:
     def value(self) -> Array:
         """P(works) and P(fails), with a row for each `End`."""
         return self._ready.tables.outcomes[-1].T  # type: ignore[no-any-return]
+
+    @property
+    def is_coarse(self) -> bool:
+        """Whether a thorough plan should narrow it, as the rough cases leave much open."""
+        _, plan, tables, _ = self._ready
+        fails = tables.outcomes[plan.fine :, FAILS]
+        widths = fails[:, End.HIGH] - fails[:, End.LOW]
+        risk = fails[-1, End.MIDDLE]
+        return bool(plan.cases["weight"][plan.fine :] @ widths[:-1] > _ROUGH_SHARE * risk)
 
     @property
     def ceilings(self) -> Array:

@@ -4,10 +4,14 @@ Case 0 is the best that can be: every hub works, unless it is sure to fail. Any 
 some hubs. Those that are likely to fail are flipped in every combination. Of the others, each flip
 alone is a fine case, and a few flips together are a rough one. The plan follows from the present
 structure and probabilities alone.
+
+That is the quick plan. Where it leaves too much open, as when two zones failing together carry much of
+the risk, the engine turns to a thorough one: the weightiest rough cases become fine, and less goes unlisted.
 """
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from enum import Enum, auto
 from itertools import combinations
 
 import numpy as np
@@ -30,12 +34,22 @@ _MOST_FLIPS = 4
 _LEAST_WEIGHT = 1e-4
 _PRECISION = 1e-3
 _PRECISION_FOR_DIFFERENCES = 2e-4
+_MOST_PROMOTED = 24
+_THOROUGH_PRECISION = 1e-3
+"""A thorough plan leaves unlisted this share of what a quick one does."""
+
+
+class Bracketing(Enum):
+    OFF = auto()
+    QUICK = auto()
+    THOROUGH = auto()
 
 
 class Hubs:
     """The hubs that suit these variables. Equal ones give equal plans."""
 
-    def __init__(self, variables: Array, terms: int) -> None:
+    def __init__(self, variables: Array, terms: int, bracketing: Bracketing) -> None:
+        self._is_thorough = bracketing is Bracketing.THOROUGH
         users = variables["users"]
         is_shared = users > 1
         median = np.median(users[is_shared]) if is_shared.any() else 0
@@ -107,6 +121,9 @@ class Hubs:
             if size == 2:
                 rough += self._weightiest(mixed(combinations(rare, size)), room)
             break
+        if self._is_thorough:
+            promoted = self._weightiest(rough, _MOST_PROMOTED)
+            return fine + promoted, [flipped for flipped in rough if flipped not in promoted]
         return fine, rough
 
     def _weightiest(self, flips: list[tuple[int, ...]], room: int) -> list[tuple[int, ...]]:
@@ -132,7 +149,8 @@ class Hubs:
         weight = math.prod(max(self.fails[hub], _LEAST_WEIGHT) for hub in flipped)
         # With no hub down, groups seldom fail together, and that is had as a small difference.
         is_difference = not self.are_groups_independent and weight > LIKELY
-        return (_PRECISION_FOR_DIFFERENCES if is_difference else _PRECISION) / weight
+        precision = _PRECISION_FOR_DIFFERENCES if is_difference else _PRECISION
+        return precision * (_THOROUGH_PRECISION if self._is_thorough else 1.0) / weight
 
 
 def _few_above(values: Array, threshold: float, most: int) -> Array:
