@@ -160,7 +160,7 @@ def _coefficient(fair: Probabilities, leaves: Array) -> complex:
         else:
             message = (
                 "a coefficient of several components inside one module needs the module's diagram,"
-                " which does not fit the budget (diagram_nodes, build_seconds)"
+                " and it has none within the budget (diagram_nodes, build_seconds, bracket_width)"
             )
             raise refusal(Reason.LIMIT_EXCEEDED, message, "diagram_nodes")
         for child in inputs[chosen].tolist():

@@ -4,6 +4,7 @@ import shutil
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import TYPE_CHECKING, Any
 
 from faultrank.cli.options import Output
@@ -100,13 +101,17 @@ def show_series(
 
 
 def span(interval: Interval | None) -> str:
+    """Rounded outwards, so that what is printed still holds all that the interval does."""
     if interval is None:
         return ""
-    return (
-        f"at least {figure(interval.low)}"
-        if interval.high is None
-        else f"{figure(interval.low)} to {figure(interval.high)}"
-    )
+    low = _rounded(interval.low, ROUND_FLOOR)
+    if interval.high is None:
+        return f"at least {low}"
+    return f"{low} to {_rounded(interval.high, ROUND_CEILING)}"
+
+
+def _rounded(end: float, rounding: str) -> str:
+    return figure(float(Context(prec=4, rounding=rounding).create_decimal(repr(end))))
 
 
 def headline(ranking: Ranking) -> str:

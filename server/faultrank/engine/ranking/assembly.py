@@ -11,13 +11,20 @@ from faultrank.engine.kernels import wide
 from faultrank.engine.measures import measure_named
 from faultrank.engine.ranking.ties import rank_with_ties
 from faultrank.engine.results import Figures, Interval, Query, Ranking
+from faultrank.model.errors import quoted
 from faultrank.model.model import Model
 
 _NO_RISK = "the top event cannot occur as the model stands, so measures that divide by its probability are absent"
+_NO_RISK_FOUND = (
+    "the top event cannot occur, or is too rare for this method to tell,"
+    " so measures that divide by its probability are absent"
+)
 _OCCURRED = (
     "the top event has occurred, or is sure to, so no further failure matters;"
     " diagnostic lists the failed components first"
 )
+_DOUBTFUL = "the interval spans over a factor of two, and so the rank is uncertain, for {}"
+_LEADERS = 10
 
 
 class Heading(NamedTuple):
@@ -42,11 +49,14 @@ def assemble(
     names, ranks = standings
     figures = {measure: figures_of(measure) for measure in dict.fromkeys((query.by, *query.also))}
     said = tuple(dict.fromkeys(notes))
-    if not heading.probability and _NO_RISK not in said:
+    no_risk = _NO_RISK if heading.method is Method.EXACT else _NO_RISK_FOUND
+    if not heading.probability and no_risk not in said:
         divided = (figures[name] for name in figures if measure_named(name).needs_risk)
-        said += (_NO_RISK,) * any(None in column.values for column in divided)
+        said += (no_risk,) * any(None in column.values for column in divided)
     if heading.probability == 1 and heading.method is not Method.BOUND and _OCCURRED not in said:
         said += (_OCCURRED,)
+    if figures[query.by].method is Method.ESTIMATED and query.only is None:
+        said += _doubts(names, figures[query.by])
     return Ranking(
         model=heading.model,
         top_event=heading.top_event,
@@ -60,6 +70,17 @@ def assemble(
         figures=figures,
         notes=said,
     )
+
+
+def _doubts(names: list[str], figures: Figures) -> tuple[str, ...]:
+    """A note on the leaders whose estimates may be out by a factor of two or more."""
+    leaders = zip(names[:_LEADERS], figures.intervals or (), strict=False)
+    doubtful = [
+        quoted(name)
+        for name, ends in leaders
+        if ends and ends[1] is not None and 0 <= 2 * ends[0] < ends[1]
+    ]
+    return (_DOUBTFUL.format(", ".join(doubtful)),) if doubtful else ()
 
 
 class Entry(NamedTuple):
