@@ -22,7 +22,8 @@ def test_causes_groups_and_dynamic_gates_are_streamed_and_pushed(client, name):
                 changes.remove_component("flood"),
                 records.common_cause_group("g", ["b", "c"], "beta", [0.5]),
             ],
-            0.1135,
+            # The common cause hits both, or only c, or neither; own failures do the rest.
+            0.1 + 0.05 * 0.1 + 0.85 * 0.1 * 0.15,
         ),
         (
             [
