@@ -13,8 +13,8 @@ from faultrank.model.editing import apply
 from faultrank.model.errors import Reason, Refusal
 from faultrank.model.parts import State
 from faultrank.model.records.checks import group_law
-from faultrank.model.records.joint_law import as_typed, intervals, subsets
-from faultrank.model.records.kinds import DependentGroup
+from faultrank.model.records.joint_law import as_typed, intervals, joint_law, subsets
+from faultrank.model.records.kinds import Conditional, DependentGroup
 from tests.support.checks import close
 from tests.support.models import read, refusal_of, top_probability, values
 from tests.support.running import DATA
@@ -133,11 +133,21 @@ def test_the_paper_s_advice_comes_out_of_the_ranking():
 
 def test_the_remaining_figures():
     for members, counts in PAPER["conditional_counts"]["exact"].items():
-        size = int(members)
-        assert (2 * size * (3 ** (size - 1) - 1), 2**size - 1 - size) == (
-            counts["all"],
-            counts["free"],
+        names = tuple(map(str, range(int(members))))
+        free = tuple(
+            Conditional(member, tuple(sorted(given)), (), 0.9)
+            for position, member in enumerate(names)
+            for given in subsets(names[:position])[1:]
         )
+        every = [given for given in subsets(names[1:])[1:] for _ in subsets(sorted(given))]
+        assert (2 * len(names) * len(every), len(free)) == (counts["all"], counts["free"])
+        # Just the free ones settle the joint law.
+        reliabilities = dict.fromkeys(names, Fraction(9, 10))
+        law = joint_law(DependentGroup("g", names, free), reliabilities)
+        assert law[frozenset(names)] == Fraction(9, 10) ** len(names)
+        if len(free) > 1:
+            with pytest.raises(ValueError, match="conditional"):
+                joint_law(DependentGroup("g", names, free[:-1]), reliabilities)
     model = apply(read(text_of("3")), [ch.SetState("1", State.FAILED)])[0]
     assert 1 - top_probability(model, "3") == close(PAPER["case3_p_3|~1"]["exact"])
     example = PAPER["out_of_range_example"]
