@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable, Container, Sequence
+from functools import partial
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -54,7 +55,7 @@ def table_chances(
 ) -> dict[str, tuple[Expression, int]]:
     from faultrank.formats.tables.probabilities import read_chances
 
-    return read_chances(source(path), known, encoding)
+    return read_chances(source(path), known, encoding, partial(print, file=sys.stderr))
 
 
 def read(paths: Sequence[Path], reading: Reading) -> Model:

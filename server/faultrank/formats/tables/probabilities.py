@@ -3,44 +3,52 @@
 import math
 import re
 from collections.abc import Callable, Container
-from decimal import Decimal
 
 from faultrank.formats.document import Source
-from faultrank.formats.tables.sheet import Columns, Header, Row, Sheet, read_sheet
-from faultrank.formats.text import UNDECODED, not_utf8, parse_number
+from faultrank.formats.tables.columns import PROBABILITY_SPELLINGS, Columns, Header
+from faultrank.formats.tables.numbers import FRACTIONS, Numbers, disagreement
+from faultrank.formats.tables.sheet import Row, Sheet, read_sheet
+from faultrank.formats.text import UNDECODED, not_utf8
 from faultrank.model.errors import Problem, Reason, Refusal, quoted, refusal
 from faultrank.model.expressions import probabilities_of
 from faultrank.model.parts import Expression, law_of_rate, per, reliability
 
-_FRACTIONS = ("probability", "reliability", "availability")
+_FAILING = ("rate", "mttf", "mtbf")
+_REPAIRING = ("mttr", "repair rate")
+_NUMERIC = (*FRACTIONS, *_FAILING, *_REPAIRING)
+_OF_REPAIR = re.compile(r"mt\w*r\b|\bmdt\b|repair|restor|recover|down ?time|test interval")
+
+
+def _matters(name: str, keys: set[str]) -> bool:
+    """A rate whose repair is dropped gives a probability near 1."""
+    lacks_repair = not keys.isdisjoint(_FAILING) and keys.isdisjoint(_REPAIRING)
+    return lacks_repair and _OF_REPAIR.search(name) is not None
+
+
 _COLUMNS = Columns(
-    {
+    spellings={
         "component": (
             "component", "component name", "component id", "basic event",
             "event", "name", "id", "service", "item",
         ),
-        "probability": (
-            "probability", "failure probability", "probability of failure", "prob", "failure prob",
-            "unavailability", "unreliability", "pfd", "p", "q",
-        ),
+        "probability": PROBABILITY_SPELLINGS,
         "reliability": ("reliability",),
         "availability": ("availability", "uptime"),
         "rate": ("failure rate", "rate", "lambda", "λ", "fit"),
         "mttf": ("mttf", "mean time to failure"),
-        "mttr": ("mttr", "mean time to repair"),
+        "mtbf": ("mtbf", "mean time between failures"),
+        "mttr": (
+            "mttr", "mean time to repair", "mean time to recovery", "mean time to restore",
+            "repair time", "mean repair time",
+        ),
+        "repair rate": ("repair rate", "mu", "μ", "µ"),
     },
-    lambda keys: "component" in keys and bool(keys - {"component", "mttr"}),
-    "a column for the component and one for its probability, reliability, availability, rate or MTTF",
+    naming="component",
+    numeric=_NUMERIC,
+    suffice=lambda keys: "component" in keys and not keys.isdisjoint((*FRACTIONS, *_FAILING)),
+    wanted="a column for the component and one for its probability, reliability, availability, rate or MTTF",
+    matters=_matters,
 )  # fmt: skip
-_HOURS = {
-    **dict.fromkeys(("", "h", "hr", "hrs", "hour", "hours"), 1.0),
-    **dict.fromkeys(("s", "sec", "second", "seconds"), 1 / 3600),
-    **dict.fromkeys(("min", "minute", "minutes"), 1 / 60),
-    **dict.fromkeys(("d", "day", "days"), 24.0),
-    **dict.fromkeys(("y", "yr", "year", "years"), 8760.0),
-    "fit": 1e9,
-    "fpmh": 1e6,
-}
 _CODE_PAGES = (
     "cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp1258",
     "cp874", "cp932", "cp936", "cp949", "cp950", "cp850", "cp866", "mac_roman",
@@ -48,24 +56,29 @@ _CODE_PAGES = (
 
 
 def read_chances(
-    source: Source, known: Callable[[], Container[str]], encoding: str = ""
+    source: Source,
+    known: Callable[[], Container[str]],
+    encoding: str = "",
+    say: Callable[[str], None] = lambda _: None,
 ) -> dict[str, tuple[Expression, int]]:
     """Each component's new chance, and its line. Raises `Refusal` with every problem found.
 
     `known` gives the model's components. It is asked only to tell which code page a file is in.
+    `say` is told which columns were read.
     """
     sheet = read_sheet(source, _COLUMNS, encoding)
     if garbled := next(
         (row for row in sheet.rows if UNDECODED in "".join(row.cells.values())), None
     ):
         sheet = _in_the_code_page_that_fits(source, known(), garbled)
-    reader = _Reader(sheet)
+    say(f"{source.name}: {sheet.summary()}")
+    numbers = Numbers(sheet, _NUMERIC)
     chances: dict[str, tuple[Expression, int]] = {}
     problems = []
     for row in sheet.rows:
         name = row.cells["component"]
         try:
-            chance = reader.chance(row)
+            chance = _chance(row, numbers)
             first_chance, first_line = chances.setdefault(name, (chance, row.line))
             if first_chance != chance:
                 raise ValueError(f"line {first_line} gives it another value")
@@ -102,105 +115,37 @@ def _in_the_code_page_that_fits(source: Source, known: Container[str], garbled: 
     return next(iter(readings.values()))
 
 
-class _Reader:
-    def __init__(self, sheet: Sheet) -> None:
-        self.sheet = sheet
-        cells = [
-            cell for row in sheet.rows for key, cell in row.cells.items() if key != "component"
-        ]
-        telling = re.compile(r"(?:^0|\d{4})([.,])\d|([.,])(?:\d{1,2}|\d{4,})\b|([.,])\d+[eE]")
-        marks = {"".join(mark) for cell in cells for mark in telling.findall(cell)}
-        self.decimal_mark = marks.pop() if len(marks) == 1 else ""
-        if sheet.typed:
-            self.decimal_mark = ""
+def _chance(row: Row, numbers: Numbers) -> Expression:
+    if not row.cells["component"]:
+        raise ValueError("the row has a value but no component")
+    keys = [key for key in _NUMERIC if numbers.filled(row, key)]
+    if not {*FRACTIONS, "rate", "mttf"}.isdisjoint(keys):
+        # People mean two things by MTBF, so it yields to any figure that is plain.
+        keys = [key for key in keys if key != "mtbf"]
+    given = {key: value for key in keys if (value := numbers.of(row, key)) is not None}
 
-    def chance(self, row: Row) -> Expression:
-        if not row.cells["component"]:
-            raise ValueError("the row has a value but no component")
-        given = {
-            key: self._number(key, cell)
-            for key, cell in row.cells.items()
-            if cell and key != "component"
-        }
-        fractions = [
-            given[k] if k == "probability" else reliability(given[k])
-            for k in _FRACTIONS
-            if k in given
-        ]
-        rates: list[Expression] = [
-            given[k] if k == "rate" else per(given[k]) for k in ("rate", "mttf") if k in given
-        ]
-        if not fractions and len(rates) == 1:
-            return law_of_rate(rates[0], given.get("mttr"))
-        if not fractions and not rates:
-            raise ValueError("it has no value")
-        failing = [probabilities_of(fraction, {})[0] for fraction in fractions]
-        if rates or not all(
-            math.isclose(value, failing[0], rel_tol=1e-9, abs_tol=1e-15) for value in failing
-        ):
-            columns = " and ".join(
-                quoted(self.sheet.headers[key].text) for key in given if key != "mttr"
-            )
-            raise ValueError(f"{columns} give it different chances; keep one")
-        return fractions[0]
+    def headers(*keys: str) -> list[Header]:
+        return [header for key in keys if key in given for header in numbers.filled(row, key)]
 
-    def _number(self, key: str, cell: str) -> float:
-        header = self.sheet.headers[key]
-        if key in _FRACTIONS:
-            return self._fraction(key, header, cell)
-        if "%" in cell:
-            raise ValueError(
-                f"{quoted(cell)} is a percentage, but {quoted(header.text)} is in hours or per hour"
-            )
-        if (
-            self.sheet.separator == ";"
-            and not self.decimal_mark
-            and re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", cell)
-        ):
-            raise ValueError(
-                f"{quoted(cell)} is ambiguous: write {cell.replace('.', '')} or {cell}0"
-            )
-        number = parse_number(cell, decimal_mark=self.decimal_mark)
-        unit = "fit" if header.text.strip().lower() == "fit" else header.unit
-        if key == "rate":
-            unit = re.sub(r"^(1 ?|failures ?)?(/|per )|\^?[- ]1$", "", unit)
-        unit = unit.removeprefix("in ").strip()
-        if unit not in _HOURS or (key != "rate" and unit in ("fit", "fpmh")):
-            raise ValueError(
-                f"the unit in {quoted(header.text)} is not known; use hours, days, years or FIT"
-            )
-        if not 0 <= number < math.inf or (number == 0 and key != "rate"):
-            raise ValueError(f"{quoted(cell)} is not a possible {key}")
-        return number / _HOURS[unit] if key == "rate" else number * _HOURS[unit]
-
-    def _fraction(self, key: str, header: Header, cell: str) -> float:
-        in_percent = header.unit in ("%", "percent", "in percent", "in %", "pct")
-        if (
-            header.unit
-            and not in_percent
-            and not re.fullmatch(r"-|0 ?(-|\.\.|to) ?1|fraction|per demand", header.unit)
-        ):
-            raise ValueError(
-                f"the unit in {quoted(header.text)} is not known; a {key} has none, or %"
-            )
-        number = parse_number(cell, fraction=True)
-        if in_percent and "%" not in cell:
-            if self.sheet.typed and self._never_above_one(key):
-                raise ValueError(
-                    f"{quoted(header.text)} is in percent, but a cell shown as 50% holds 0.5, so"
-                    f" {cell} is ambiguous; take % out of the header and give fractions"
-                )
-            number = float(Decimal(repr(number)).scaleb(-2))
-        if not 0.0 <= number <= 1.0:
-            hint = (
-                f"; if it is a percentage, write {cell}%"
-                if 1 < number <= 100 and not in_percent
-                else ""
-            )
-            raise ValueError(f"the {key} must be from 0 to 1, not {cell}{hint}")
-        return number
-
-    def _never_above_one(self, key: str) -> bool:
-        return not any(
-            re.match(r"([2-9]|1\d|1[.,]0*[1-9])[\d.,]*$", row.cells[key]) for row in self.sheet.rows
-        )
+    fractions = [
+        given[key] if key == "probability" else reliability(given[key])
+        for key in FRACTIONS
+        if key in given
+    ]
+    rates: list[Expression] = [
+        given[key] if key == "rate" else per(given[key]) for key in _FAILING if key in given
+    ]
+    if not fractions and not rates:
+        raise ValueError("it has no value")
+    if not fractions and len(rates) == 1:
+        repair_time = given.get("mttr")
+        if repair_rate := given.get("repair rate"):
+            if repair_time and not math.isclose(repair_time * repair_rate, 1.0, rel_tol=1e-3):
+                raise disagreement(headers(*_REPAIRING))
+            repair_time = repair_time or 1 / repair_rate
+        return law_of_rate(rates[0], repair_time)
+    failing = [probabilities_of(fraction, {})[0] for fraction in fractions]
+    agree = all(math.isclose(p, failing[0], rel_tol=1e-9, abs_tol=1e-15) for p in failing)
+    if rates or not agree:
+        raise disagreement(headers(*FRACTIONS, *_FAILING))
+    return fractions[0]

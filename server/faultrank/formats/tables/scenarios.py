@@ -6,7 +6,9 @@ from collections import defaultdict
 
 from faultrank.formats.document import Document, Place, Source
 from faultrank.formats.native.record_sections import parse_source
-from faultrank.formats.tables.sheet import Columns, Row, read_sheet
+from faultrank.formats.tables.columns import PROBABILITY_SPELLINGS, Columns
+from faultrank.formats.tables.numbers import Numbers
+from faultrank.formats.tables.sheet import Row, read_sheet
 from faultrank.formats.text import UNDECODED, not_utf8, parse_number
 from faultrank.model import changes as ch
 from faultrank.model.errors import quoted
@@ -19,13 +21,19 @@ _SPELLINGS = {
     "element": ("element", "architectural element", "aeid", "module", "component"),
     "source": ("source", "fault source", "caused by", "causes"),
     "severity": ("severity",),
-    "probability": ("probability", "p"),
+    "probability": PROBABILITY_SPELLINGS,
     "target": ("target", "failure target"),
     **{text: (text, f"{text} description") for text in ("fault", "error", "failure")},
 }
 _ASKED_AS = {"detectability": "detectable", "reversibility": "reversible"}
 _ANSWERS = {"yes": 0, "y": 0, "true": 0, "no": 1, "n": 1, "false": 1}
 _BLANK = ("", "-", "–", "n/a")
+_OF_FAILING = re.compile(r"probab|\bprob\b|availab|reliab|failure rate|\bmt[tb]f\b")
+
+
+def _matters(name: str, keys: set[str]) -> bool:
+    """Without a probability, every scenario counts as failing half of the time."""
+    return "probability" not in keys and _OF_FAILING.search(name) is not None
 
 
 def read(source: Source, document: Document) -> None:
@@ -40,21 +48,27 @@ def read(source: Source, document: Document) -> None:
         name: (name.lower().replace("_", " "), _ASKED_AS.get(name, name)) for name in features
     } | _SPELLINGS
     columns = Columns(
-        spellings, lambda keys: keys.issuperset(_NEEDED), f"the columns {', '.join(_NEEDED)}"
+        spellings=spellings,
+        naming="id",
+        numeric=("probability",),
+        suffice=lambda keys: keys.issuperset(_NEEDED),
+        wanted=f"the columns {', '.join(_NEEDED)}",
+        matters=_matters,
     )
-    rows = read_sheet(source, columns, document.options.encoding).rows
+    sheet = read_sheet(source, columns, document.options.encoding)
+    if sheet.headers.ignored or sheet.commented_out:
+        document.warn(sheet.summary(), Place(source.name, 0))
+    numbers = Numbers(sheet, columns.numeric, _BLANK)
     scenarios = []
-    for row in rows:
+    for row in sheet.rows:
         name = row.cells["id"]
         place = Place(source.name, row.line)
         if garbled := [cell for cell in row.cells.values() if UNDECODED in cell]:
             raise not_utf8(garbled[0], *place)
         try:
             scenario = _scenario(row, features)
-            if row.cells.get("probability", "") not in _BLANK:
-                document.adjustments.append(
-                    ch.SetChance(name, parse_number(row.cells["probability"], fraction=True))
-                )
+            if (probability := numbers.of(row, "probability")) is not None:
+                document.adjustments.append(ch.SetChance(name, probability))
         except ValueError as error:
             document.problem(f"scenario {quoted(name)}: {error}", place, name)
             continue

@@ -3,12 +3,13 @@
 import io
 import json
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import polars as pl
 
-from faultrank.formats.document import Source
+from faultrank.formats.document import Place, Source
+from faultrank.formats.tables.columns import Columns, Headers, read_headers
 from faultrank.formats.tables.grid import Grid, check_cells, invalid_file
 from faultrank.formats.tables.workbook import worksheets
 from faultrank.formats.text import UNDECODED, clean_name, decode
@@ -20,37 +21,34 @@ _HEADER_WITHIN = 50
 _WIDEST = 500
 _PARQUET_PACKING = 16
 """A Parquet file is compressed, so it counts as this many times its size."""
-_UNIT = re.compile(r"\((.*?)\)|\[(.*?)\]|(%|/\s*\w+$|\bper \w+$|\bin \w+$)")
+_LINES_SHOWN = 5
+_NUMERAL = re.compile(r"\s*[.,]?\d")
 _UNREADABLE = (pl.exceptions.PolarsError, pl.exceptions.PanicException)
-
-
-class Header(NamedTuple):
-    position: int
-    text: str
-    unit: str
 
 
 class Row(NamedTuple):
     line: int
     cells: dict[str, str]
-    """By column key, trimmed."""
+    """By key, trimmed: that of its first column."""
+    by_position: dict[int, str]
+    """Those of all the columns that are used."""
 
 
 class Sheet(NamedTuple):
-    headers: dict[str, Header]
+    headers: Headers
     rows: list[Row]
+    commented_out: list[int]
+    """The lines that were skipped for their `#`, though they look like rows."""
     typed: bool
     """Its numbers were stored as numbers, not typed as text."""
     separator: str = ""
 
-
-class Columns(NamedTuple):
-    """What a kind of table looks like."""
-
-    spellings: Mapping[str, tuple[str, ...]]
-    """For each column key, its usual headers, the more telling first."""
-    suffice: Callable[[set[str]], bool]
-    wanted: str
+    def summary(self) -> str:
+        """What was read, and what was not."""
+        lines = ", ".join(map(str, self.commented_out[:_LINES_SHOWN]))
+        more = " and others" if len(self.commented_out) > _LINES_SHOWN else ""
+        skipped = f"; skipped as comments: line {lines}{more}" if lines else ""
+        return self.headers.summary() + skipped
 
 
 def read_sheet(source: Source, columns: Columns, encoding: str = "") -> Sheet:
@@ -60,10 +58,13 @@ def read_sheet(source: Source, columns: Columns, encoding: str = "") -> Sheet:
     for name, grid, typed, separator, first_line in _grids(source, encoding):
         first_rows += [row for row in grid[:_HEADER_WITHIN] if any(row)][:1]
         for at, cells in enumerate(grid[:_HEADER_WITHIN]):
-            headers = _headers(cells, columns, source.name, first_line + at)
-            if columns.suffice(set(headers)):
-                rows = _rows(grid[at:], headers, source.name, first_line + at, separator)
-                found.append((name, Sheet(headers, list(rows), typed, separator)))
+            headers = read_headers(cells, columns)
+            if columns.suffice(set(headers.by_key)):
+                place = Place(source.name, first_line + at)
+                _check_headers(headers, columns, grid[at + 1 :], place)
+                sheet = Sheet(headers, [], [], typed, separator)
+                _fill(sheet, grid[at:], columns.naming, place)
+                found.append((name, sheet))
                 break
         if separator and found:
             break
@@ -80,33 +81,26 @@ def read_sheet(source: Source, columns: Columns, encoding: str = "") -> Sheet:
     return sheet
 
 
-def _headers(
-    cells: tuple[str | None, ...], columns: Columns, file: str, line: int
-) -> dict[str, Header]:
-    spelled: dict[str, list[Header]] = {}
-    for position, cell in enumerate(cells):
-        text = " ".join(
-            re.sub(r"[_*:#?]|(?<=[a-z])(?=[A-Z][a-z])", " ", clean_name(cell or "")).lower().split()
-        )
-        unit = " ".join(part for groups in _UNIT.findall(text) for part in groups if part)
-        bare = " ".join(_UNIT.sub(" ", text).replace("-", " ").replace(".", " ").split())
-        spelled.setdefault(bare, []).append(Header(position, cell or "", unit))
-    headers = {}
-    repeated = None
-    for key, spellings in columns.spellings.items():
-        if matches := next((spelled[s] for s in spellings if s in spelled), None):
-            headers[key] = matches[0]
-            if len(matches) > 1:
-                repeated = matches[1]
-    if repeated and columns.suffice(set(headers)):
-        raise invalid_file(f"the column {quoted(repeated.text)} appears twice", file, line)
-    return headers
+def _check_headers(headers: Headers, columns: Columns, below: Grid, place: Place) -> None:
+    if headers.repeated:
+        raise invalid_file(f"the column {quoted(headers.repeated.text)} appears twice", *place)
+    for header in headers.ignored:
+        cells = (row[header.position] or "" for row in below)
+        if columns.matters(header.name, set(headers.by_key)) and any(map(_NUMERAL.match, cells)):
+            message = (
+                f"the column {quoted(header.text)} looks as if it changes the probabilities, but is"
+                " not one that can be read; give it a usual header, or take it out"
+            )
+            raise invalid_file(message, *place)
 
 
-def _rows(
-    grid: Grid, headers: dict[str, Header], file: str, line: int, separator: str
-) -> Iterator[Row]:
+def _fill(sheet: Sheet, grid: Grid, naming: str, place: Place) -> None:
+    """The grid starts with the row of headers, which is at `place`."""
+    file, line = place
+    separator = sheet.separator
     width = max(at for at, cell in enumerate(grid[0]) if cell and cell.strip()) + 1
+    used = [header.position for header in sheet.headers.used]
+    firsts = {key: headers[0].position for key, headers in sheet.headers.by_key.items()}
     for cells, before in zip(grid[1:], grid, strict=False):
         line += 1 + (sum(cell.count("\n") for cell in before if cell) if separator else 0)
         if separator == "," and any(cell and cell.strip() for cell in cells[width:]):
@@ -114,9 +108,16 @@ def _rows(
                 "the row has more cells than the header; a decimal comma needs quotes or semicolons"
             )
             raise invalid_file(message, file, line)
-        picked = {key: _unquoted(cells[header.position] or "") for key, header in headers.items()}
-        if any(picked.values()) and cells != grid[0] and not (cells[0] or "").startswith("# "):
-            yield Row(line, picked)
+        picked = {position: _unquoted(cells[position] or "") for position in used}
+        filled = sum(map(bool, picked.values()))
+        has_mark = (cells[0] or "").startswith("# ")
+        if not filled or cells == grid[0] or (has_mark and filled < 2):
+            continue
+        # In a column of its own, such as a ticket's number, the mark is no comment.
+        if has_mark and firsts[naming] == 0:
+            sheet.commented_out.append(line)
+        else:
+            sheet.rows.append(Row(line, {key: picked[at] for key, at in firsts.items()}, picked))
 
 
 def _unquoted(cell: str) -> str:
