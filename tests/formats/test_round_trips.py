@@ -110,3 +110,11 @@ def test_yaml_is_written_one_entry_a_line():
         "  db_primary: {mttf: 2000.0, mttr: 4.0, label: Primary database, element: database}"
         in lines
     )
+
+
+def test_a_group_member_under_no_gate_comes_back_from_open_psa():
+    model = read(
+        "components: {a: 0.1, b: 0.1, c: 0.1}\ngates: {t: a and b}\n"
+        "common_cause_groups: {g: {members: [a, b, c], beta: 0.1}}"
+    )
+    assert read(write_model(model, "xml"), "m.xml") == model

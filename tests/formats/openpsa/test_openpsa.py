@@ -190,3 +190,16 @@ def test_several_files_and_includes(tmp_path):
         assert result["top_probability"] == close(0.006)
     (tmp_path / "parts/data.xml").unlink()
     assert "not a local file" in faultrank("validate", tmp_path / "main.xml", status=1).stderr
+
+
+@pytest.mark.parametrize(("public_name", "expected"), [("q", 0.2), ("other", 0.001)])
+def test_a_public_name_comes_before_a_private_one_of_an_outer_scope(public_name, expected):
+    text = f"""<opsa-mef><define-fault-tree name="outer">
+        <define-gate name="top"><or><event name="x"/></or></define-gate>
+        <define-parameter name="q" role="private"><float value="0.001"/></define-parameter>
+        <define-component name="inner">
+          <define-basic-event name="x"><parameter name="q"/></define-basic-event>
+        </define-component></define-fault-tree>
+        <model-data><define-parameter name="{public_name}"><float value="0.2"/></define-parameter></model-data>
+        </opsa-mef>"""
+    assert top_probability(read(text, "m.xml")) == close(expected)

@@ -206,10 +206,14 @@ class Names:
         return self._known[False, ".".join((*group.scope, attribute(element, "name")))].name
 
     def resolve(self, reference: Element, user: Definition) -> Definition | str:
-        """What a reference names, nearest scope first; the name as written if nothing has it."""
+        """What a reference names; the name as written if nothing has it.
+
+        The user's own scope comes first, and then the public names, as in SCRAM. Only after those
+        come the private names of the scopes around it, which SCRAM does not search.
+        """
         written = attribute(reference, "name")
         kind = reference.get("type", reference.tag)
-        for depth in range(len(user.scope), -1, -1):
+        for depth in (len(user.scope), 0, *range(len(user.scope) - 1, 0, -1)):
             path = ".".join((*user.scope[:depth], written))
             if found := self._known.get((kind == "parameter", path)):
                 if kind not in ("event", found.kind):

@@ -83,7 +83,9 @@ class _Reader:
             return
         if "was" in extras and extras.get("fingerprint") == fingerprint(content):
             for change in msgspec.convert(extras["was"], list[ch.Change]):
-                self.document.define(name, change, place)
+                # A group defines its members too.
+                defined = change.name if isinstance(change, ch.AddComponent) else name
+                self.document.define(defined, change, place)
         elif definition.kind == "gate":
             if len(content) != 1:
                 raise Fault("it needs exactly one formula", definition.element)
