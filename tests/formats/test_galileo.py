@@ -2,6 +2,8 @@ import math
 
 import pytest
 
+from faultrank.formats.document import ReadOptions, Source
+from faultrank.formats.models import read_model
 from tests.support.checks import close
 from tests.support.models import read, refusal_of, top_probability
 
@@ -64,3 +66,32 @@ def test_the_top_may_be_an_inner_gate():
 )
 def test_refusals(old, new, words):
     assert words in str(refusal_of(CLEAN.replace(old, new), "m.dft"))
+
+
+def at_time_one(text, name):
+    model, warnings = read_model(
+        [Source(name, text.encode())], ReadOptions(parameters={"mission_time": 1.0})
+    )
+    return top_probability(model), [warning.message for warning in warnings]
+
+
+def test_a_spare_that_is_also_used_directly_is_in_service_only_in_galileo():
+    galileo = """toplevel down; down or web batch; web wsp front worker; batch and worker queue;
+        front lambda=0.1; worker lambda=0.4 dorm=0; queue lambda=0.7;"""
+    probability, [warning] = at_time_one(galileo, "m.dft")
+    assert probability == close(math.expm1(-0.4) * math.expm1(-0.8))
+    assert "'worker' is also used directly: it is in service" in warning
+    native = """
+        components: {front: {rate: 0.1}, worker: {rate: 0.4, dormancy: 0}, queue: {rate: 0.7}}
+        gates: {down: web or (worker and queue), web: {warm_spare: [front, worker]}}"""
+    probability, [warning] = at_time_one(native, "m.yaml")
+    assert probability == close(1 - (0.4 * math.exp(-0.1) - 0.1 * math.exp(-0.4)) / 0.3)
+    assert "dormant rate" in warning
+    assert at_time_one(galileo.replace("and worker", "and"), "m.dft")[1] == []
+
+
+def test_a_trigger_fails_at_its_own_rate_while_its_dependent_waits_in_a_sequence():
+    galileo = """toplevel outage; outage or mains pumps; pumps and duty reserve;
+        order seq duty reserve; feeds fdep mains reserve;
+        mains lambda=0.2; duty lambda=0.01; reserve lambda=0.05;"""
+    assert at_time_one(galileo, "m.dft")[0] == close(0.18146988830511745)

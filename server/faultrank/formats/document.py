@@ -6,8 +6,9 @@ from typing import Literal, NamedTuple
 
 from msgspec.structs import replace
 
+from faultrank.formats.spares import dormant_though_in_use
 from faultrank.model import changes as ch
-from faultrank.model.editing import build
+from faultrank.model.editing import apply, build
 from faultrank.model.errors import Problem, Reason, Refusal, quoted
 from faultrank.model.model import Model
 from faultrank.model.parts import Formula, GateKind
@@ -56,6 +57,8 @@ class Document:
         self.warnings: list[Problem] = []
         self.defined: dict[str, Place] = {}
         self.mentioned: dict[str, Place] = {}
+        self.awake_if_used: set[str] = set()
+        """Components whose format takes a spare that is also used directly to be in service."""
         self._formulas: list[tuple[str, Formula, str, Place]] = []
 
     def define(self, name: str, change: ch.Change, place: Place) -> None:
@@ -115,7 +118,18 @@ class Document:
                 self.defined[unused[0]],
                 unused[0],
             )
-        return Reading(model, self.warnings)
+        return Reading(self._settle_spares(model), self.warnings)
+
+    def _settle_spares(self, model: Model) -> Model:
+        awake = []
+        for name in dormant_though_in_use(model):
+            meaning = "it fails at its dormant rate until a spare gate claims it"
+            if name in self.awake_if_used:
+                meaning = "it is in service from the start, at its full rate"
+                awake.append(ch.DescribeComponent(name, dormancy=1.0))
+            message = f"the spare {quoted(name)} is also used directly: {meaning}"
+            self.warn(message, self.defined[name], name)
+        return apply(model, awake)[0] if awake else model
 
     def _overrides(self) -> list[ch.Change]:
         return [ch.SetParameter(name, value) for name, value in self.options.parameters.items()]

@@ -177,3 +177,4 @@ def _basic_event(
     if not isinstance(dormancy := values.get("dorm"), float | None):
         raise _Unsupported("dorm must be a plain number")
     document.define(name, ch.AddComponent(name, chance, Component(dormancy=dormancy)), place)
+    document.awake_if_used.add(name)
