@@ -27,8 +27,13 @@ class ChangeCalls:
         self._runtime = registry.runtime
 
     async def _submit(
-        self, batch: change_pb2.Batch, caller: Caller, stream: WriteStream | None = None
+        self,
+        batch: change_pb2.Batch,
+        caller: Caller,
+        stream: WriteStream | None = None,
+        previous: "asyncio.Future[int] | None" = None,
     ) -> "asyncio.Future[int]":
+        """`previous` is the outcome of the stream's last batch."""
         name = batch.model
         messages = batch.changes
         caller.check(name, write=True)
@@ -46,6 +51,8 @@ class ChangeCalls:
             expected_incarnation=batch.expected_incarnation,
             stream=stream,
         )
+        if previous and live.journal.queued >= self._runtime.limits.max_queued_writes:
+            await asyncio.wait([previous])  # A stream is slowed by its own batches, not refused.
         return live.journal.submit(write)
 
     async def apply_changes(
@@ -89,11 +96,13 @@ class ChangeCalls:
     ) -> None:
         """Submit each batch and queue its outcome. None marks the end of the stream."""
         stream = WriteStream()
+        previous = None
         try:
             async for request in requests:
                 batch = request.batch
                 try:
-                    outcome = await self._submit(batch, caller, stream)
+                    outcome = await self._submit(batch, caller, stream, previous)
+                    previous = outcome
                 except Exception as error:
                     outcome = asyncio.get_running_loop().create_future()
                     outcome.set_exception(error)
