@@ -146,8 +146,10 @@ def test_the_remaining_figures():
         law = joint_law(DependentGroup("g", names, free), reliabilities)
         assert law[frozenset(names)] == Fraction(9, 10) ** len(names)
         if len(free) > 1:
-            with pytest.raises(ValueError, match="conditional"):
-                joint_law(DependentGroup("g", names, free[:-1]), reliabilities)
+            # Positive dependence leaves the last no choice, but a negative one would.
+            assert joint_law(DependentGroup("g", names, free[:-1]), reliabilities) == law
+            with pytest.raises(ValueError, match="is also needed"):
+                joint_law(DependentGroup("g", names, free[:-1], allow_negative=True), reliabilities)
     model = apply(read(text_of("3")), [ch.SetState("1", State.FAILED)])[0]
     assert 1 - top_probability(model, "3") == close(PAPER["case3_p_3|~1"]["exact"])
     example = PAPER["out_of_range_example"]

@@ -159,12 +159,17 @@ def _explained(step: Step, member: str, own: Sequence[Conditional]) -> list[Frac
         step.check(conditional)
     if solution := step.solution():
         return solution
-    wanted = (Conditional(member, tuple(sorted(state))) for state in step.states[1:])
-    spans = ((conditional, *step.interval(conditional)) for conditional in wanted)
-    missing, low, high = next((c, low, high) for c, low, high in spans if low < high)
-    raise ValueError(
-        f"p({missing}) is also needed; it may be in [{float(low):.12g}, {float(high):.12g}]"
-    )
+    for state in step.states[1:]:
+        conditional = Conditional(member, tuple(sorted(state)))
+        low, high = step.interval(conditional)
+        if low < high:
+            span = f"[{float(low):.12g}, {float(high):.12g}]"
+            raise ValueError(f"p({conditional}) is also needed; it may be in {span}")
+        # The others leave it only one value, so it need not be given.
+        step.know(conditional, low)
+    solution = step.solution()
+    assert solution
+    return solution
 
 
 def _from_outcomes(group: DependentGroup, reliabilities: Mapping[str, Fraction]) -> Law:
