@@ -70,7 +70,12 @@ def test_the_command_says_which_columns_it_read(tmp_path):
 
 @pytest.mark.parametrize(
     ("header", "cell", "expected"),
-    [("Probability (%)", "0.2", 0.002), ("Failure probability", "0.001", 0.001), ("p", "1%", 0.01)],
+    [
+        ("Probability (%)", "0.2", 0.002),
+        ("Failure probability", "0.001", 0.001),
+        ("p", "1%", 0.01),
+        ("p \uff08%\uff09", "2", 0.02),
+    ],
 )
 def test_a_scenario_sheet_reads_probabilities_as_a_table_does(header, cell, expected):
     assert top_probability(read(SHEET.format(header, cell), "s.csv")) == close(expected)

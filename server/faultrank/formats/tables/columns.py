@@ -6,6 +6,7 @@ ignored, and a second column for one of the numeric keys is kept, so that the tw
 """
 
 import re
+import unicodedata
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import NamedTuple
 
@@ -80,7 +81,9 @@ def read_headers(cells: Sequence[str | None], columns: Columns) -> Headers:
 
 
 def _header(position: int, cell: str) -> Header:
-    spaced = re.sub(r"[_*:#?]|(?<=[a-z])(?=[A-Z][a-z])", " ", clean_name(cell))
+    spaced = re.sub(
+        r"[_*:#?]|(?<=[a-z])(?=[A-Z][a-z])", " ", unicodedata.normalize("NFKC", clean_name(cell))
+    )
     text = " ".join(spaced.lower().split())
     unit = " ".join(part for groups in _UNIT.findall(text) for part in groups if part)
     name = " ".join(_UNIT.sub(" ", text).replace("-", " ").replace(".", " ").split())

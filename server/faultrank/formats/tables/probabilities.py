@@ -41,7 +41,7 @@ _COLUMNS = Columns(
             "mttr", "mean time to repair", "mean time to recovery", "mean time to restore",
             "repair time", "mean repair time",
         ),
-        "repair rate": ("repair rate", "mu", "μ", "µ"),
+        "repair rate": ("repair rate", "mu", "μ"),
     },
     naming="component",
     numeric=_NUMERIC,
