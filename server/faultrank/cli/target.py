@@ -8,12 +8,12 @@ from typing import Annotated, TypeVar
 
 from typer import Argument, Option
 
+from faultrank.cli.calls import Call
 from faultrank.cli.input import files as file_reading
 from faultrank.cli.options import Effort, Reading, Server, bad_usage
 from faultrank.cli.output.progress import Progress
 from faultrank.engine.budget import Control
 from faultrank.model.model import Model
-from faultrank_client._calls import Call
 
 Result = TypeVar("Result")
 
