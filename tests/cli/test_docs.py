@@ -1,7 +1,7 @@
 """The README and the manual, run as written.
 
 A block whose first line is a comment with a file name is that file. In a `console` block each command
-runs, and each line after it must be in its output, spaces aside.
+runs, and the lines after it must be its whole output, spaces aside. `...` stands for anything.
 """
 
 import os
@@ -26,6 +26,11 @@ def blocks(page):
 
 def squeezed(text):
     return " ".join(text.split())
+
+
+def is_shown_by(lines, output):
+    parts = (squeezed(part) for part in " ".join(lines).split("..."))
+    return re.fullmatch(".*".join(map(re.escape, parts)), output) is not None
 
 
 @pytest.mark.parametrize(
@@ -55,7 +60,7 @@ def test_examples(page, start_server, tmp_path):
             for step in re.split(r"(?m)^\$ ", text)[1:]:
                 command, *lines = step.splitlines()
                 output = run("bash", "-o", "pipefail", "-c", command)
-                assert [line for line in lines if squeezed(line) not in output] == [], output
+                assert is_shown_by(lines, output), output
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -79,3 +84,10 @@ def test_the_manual_names_every_call_reason_and_function():
     words = {page.name: set(re.findall(r"\w+", page.read_text())) for page in PAGES}
     assert {*DESCRIPTOR.methods_by_name, *Reason.__members__} - words["api.md"] == set()
     assert FUNCTIONS.keys() - words["models.md"] == set()
+
+
+def test_the_design_names_files_that_exist():
+    named = re.findall(r"`([\w/]+/\w+\.(?:py|proto|ts))`", (ROOT / "docs/design.md").read_text())
+    roots = (ROOT, ROOT / "server/faultrank", ROOT / "server/faultrank/engine")
+    assert named
+    assert [name for name in named if not any((root / name).exists() for root in roots)] == []
