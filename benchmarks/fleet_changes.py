@@ -45,6 +45,20 @@ def move_a_pod(document: Document, rng: random.Random) -> Batches:
         ]
 
 
+def move_a_victim(document: Document, rng: random.Random) -> Batches:
+    """Moving a pod, where a node `fails` its pods."""
+    pods = {
+        name: list(entry["fails"])
+        for name, entry in document["components"].items()
+        if "node" in name and isinstance(entry, dict)
+    }
+    while True:
+        source, target = rng.sample(sorted(pods), 2)
+        if len(pods[source]) > 1:
+            pods[target].append(pods[source].pop())
+            yield [changes.describe_component(node, fails=pods[node]) for node in (source, target)]
+
+
 def add_a_replica(document: Document, rng: random.Random) -> Batches:
     for number, replica in enumerate(rng.choices(_replicas(document), k=10_000)):
         service = replica.rpartition(".")[0]

@@ -50,6 +50,10 @@ _EDITS = [
     _Work("adding a replica", fleet_changes.add_a_replica, "criticality", 8, 20),
     _Work("failing a node", fleet_changes.fail_a_node, "criticality", 8, 20),
 ]
+_EDITS_OF_CAUSES = [
+    _Work("moving a pod", fleet_changes.move_a_victim, "criticality", 8, 20),
+    _EDITS[-1],
+]
 
 
 def _cluster(nodes: int = 300, services: int = 1000, **options: object) -> Document:
@@ -63,6 +67,7 @@ _SHAPES: dict[str, Callable[[], Document]] = {
     "as two regions": lambda: fleets.two_regions(_cluster(150, 500), _cluster(150, 500, seed=2)),
     "one half the other's fallback": lambda: fleets.with_fallback(_cluster()),
     "with a service of 100 replicas": lambda: fleets.with_large_service(_cluster()),
+    "with hosts as causes": lambda: fleets.with_causes(_cluster()),
 }
 
 
@@ -131,7 +136,8 @@ def run(corpus: Path) -> None:
             verdict(
                 "file to first ranking, at most 5 times storing it", figure, ranking <= 4 * storing
             )
-            for work in (*_CHANGES, *_EDITS):
+            has_host_gates = any("host" in name for name in document["gates"])
+            for work in (*_CHANGES, *(_EDITS if has_host_gates else _EDITS_OF_CAUSES)):
                 _compare(
                     f"{work.what} by {work.measure}",
                     bench.turns("fleet", document, work),
