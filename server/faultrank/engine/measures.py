@@ -40,7 +40,9 @@ class Measure:
     basis: Basis
     formula: "Callable[[Quantities], Array]"
     needs_risk: bool = False
-    """Undefined when the top event cannot occur."""
+    """It is a ratio with U, and so is undefined when the top event cannot occur."""
+    reads_downtime: bool = False
+    """It is made of `failed_with_top` and U alone, and so counts a component as down for any reason."""
     on_request: bool = False
     """Left out of "every measure", for its cost."""
     terms: "Callable[[Array, Array], tuple[object, object]] | None" = None
@@ -104,6 +106,7 @@ _TABLE = (
         Basis.CONDITIONALS,
         lambda q: over(q.failed_with_top, q.top),
         needs_risk=True,
+        reads_downtime=True,
         terms=lambda p, works: (p, p * works),
         most=1.0,
     ),

@@ -3,11 +3,13 @@
 import math
 import os
 import random
+from dataclasses import replace
 
 import pytest
 
 from faultrank.analysis.analyzer import Analyzer
 from faultrank.analysis.what_if import what_if
+from faultrank.engine import measures
 from faultrank.engine.results import Query
 from faultrank.model import changes as ch
 from faultrank.model.editing import apply
@@ -21,7 +23,7 @@ from faultrank.model.records.kinds import (
 )
 from tests.support.acting_oracle import ActingOracle
 from tests.support.checks import close
-from tests.support.models import gate, random_gate, random_model, try_changes
+from tests.support.models import gate, random_gate, random_model, read, try_changes
 
 MEASURES = (
     "birnbaum",
@@ -186,3 +188,18 @@ def test_every_figure_follows_the_definitions(seed):
         with pytest.raises(Refusal, match="cannot occur together"):
             what_if(analyzer, everything, Query("birnbaum", 1, "all"))
         assert try_changes(analyzer, [ch.SetState(name, State.UNKNOWN) for name in oracle.known])
+
+
+@pytest.mark.parametrize("name", MEASURES)
+def test_a_measure_follows_from_its_row_and_not_from_its_name(name, monkeypatch):
+    monkeypatch.setitem(measures.MEASURES, "copy", replace(measures.MEASURES[name], name="copy"))
+    model = read("""
+        components:
+          web_1: {probability: 0.01, state: failed}
+          web_2: 0.01
+          db: 0.005
+          power: {probability: 0.001, fails: [web_1, web_2]}
+          switch: {probability: 0.0005, fails: [web_1, web_2]}
+        gates: {down: (web_1 and web_2) or db}""")
+    figures = Analyzer(model).ranking(Query("copy", also=(name,))).figures
+    assert figures["copy"].values == [close(value) for value in figures[name].values]

@@ -30,8 +30,6 @@ from faultrank.model.errors import Reason, quoted, refusal
 from faultrank.model.gate_kinds import GATE_RULES
 from faultrank.model.parts import GateKind, State
 
-_PROBABILITIES = ("birnbaum", "improvement_potential", "conditional")
-"""The measures that are no ratios, and so must be divided by the probability of the evidence."""
 _OVER_VARIABLES = (
     "{} is over the independent variables: each cause, and each component's own failure"
 )
@@ -205,7 +203,7 @@ class DependentRanker:
         if measure.basis in (Basis.SPECTRAL, Basis.INFLUENCE, Basis.CUT_SETS):
             return self._structural(measure, top, only)
         behaviour = self._behaviour
-        if measure.name == "diagnostic":
+        if measure.reads_downtime:
             names = self._all_ranked() if only is None else only
             found = Downtime(behaviour).failed_with_top(names)
             effects = {name: Effects(failed_with_top=ends) for name, ends in found.items()}
@@ -227,7 +225,8 @@ class DependentRanker:
         engine = behaviour.reader.engine
         ranking = _ranking_of(engine, behaviour.gate, measure, top, only, len(self._unlisted))
         entries = entries_of(ranking, measure.name)
-        if self._lowering.evidence and measure.name in _PROBABILITIES:
+        # The engine's figures are joint with the evidence, whose probability cancels only in a ratio.
+        if self._lowering.evidence and not measure.needs_risk:
             entries = {name: self._given_evidence(entry) for name, entry in entries.items()}
         return {
             variable.removesuffix(OWN): entry

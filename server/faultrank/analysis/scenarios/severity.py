@@ -17,8 +17,9 @@ from faultrank.engine.kernels.compiling import Array
 from faultrank.engine.results import Query
 from faultrank.engine.structure.decompose import find_modules
 from faultrank.model.errors import check_limit
+from faultrank.model.gate_kinds import GATE_RULES, StaticReading, static_reading
 from faultrank.model.model import Delta, Model
-from faultrank.model.parts import Gate, GateKind, State
+from faultrank.model.parts import Gate, State
 from faultrank.model.records.kinds import Scenario
 
 FIXED_PROBABILITY = 0.5
@@ -84,17 +85,23 @@ def _passed_on(
 ) -> dict[str, float]:
     """For each input, the probability of the gate given that input, the inputs taken as independent."""
     inputs = list(dict.fromkeys(gate.inputs))
-    if gate.kind in (GateKind.OR, GateKind.NOT) or len(inputs) == 1:
-        return dict.fromkeys(inputs, float(gate.kind is not GateKind.NOT))
+    if GATE_RULES[gate.kind].count is None:
+        reading = StaticReading(len(inputs))  # The order of failures plays no part in a severity.
+    else:
+        reading = static_reading(Gate(gate.kind, tuple(inputs), gate.minimum))
+    if reading.threshold == 1 or len(inputs) == 1:
+        return dict.fromkeys(inputs, float(reading.occurs(1)))
     probabilities = [probability(name) for name in inputs]
-    if gate.kind is GateKind.AT_LEAST:
-        factors = _votes_of_others(gate.minimum - 1, probabilities, control)
-    elif gate.kind is GateKind.XOR:
-        # The gate occurs if an even number of the others do.
+    if reading.threshold is None:
+        # The count is odd if an even number of the others occur.
         biases = _products_of_others([1 - 2 * p for p in probabilities])
         factors = [(1 + bias) / 2 for bias in biases]
-    else:
+    elif reading.threshold == len(inputs):
         factors = _products_of_others(probabilities)
+    else:
+        factors = _votes_of_others(reading.threshold - 1, probabilities, control)
+    if reading.negated:
+        factors = [1 - factor for factor in factors]
     return dict(zip(inputs, factors, strict=True))
 
 

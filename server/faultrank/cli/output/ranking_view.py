@@ -26,7 +26,7 @@ _BESIDE = (
     "improvement_potential",
     "conditional",
 )
-"""The order in which further measures get a column, while there is room."""
+"""The order in which further measures get a column, while there is room. Any others follow."""
 
 
 def top_fields(ranking: Ranking) -> dict[str, Any]:
@@ -163,8 +163,9 @@ def view(ranking: Ranking, most: int | None = None) -> "Iterator[RenderableType]
         ],
         by: values(by),
     }
+    beside = dict.fromkeys((*_BESIDE, *(name for name in ranking.methods if name != "spectral")))
     extras: dict[str, list[Any]] = {"interval": [span(c.intervals.get(by)) for c in listed]}
-    extras |= {name: values(name) for name in _BESIDE if name in ranking.methods and name != by}
+    extras |= {name: values(name) for name in beside if name in ranking.methods and name != by}
     extras[""] = [Text("█" * round(_BAR * _strength(c, listed[0], by)), "cyan") for c in listed]
     extras["label"] = [" ".join(c.label.split()) for c in listed]
     room = shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 from faultrank.cli.report.charts import BLUE, GREY
 from faultrank.cli.report.markup import Markup, shortened, svg, tag
+from faultrank.model.gate_kinds import GATE_RULES
 from faultrank.model.model import Model
-from faultrank.model.parts import GateKind
 
 _BOX, _STEP, _ROW = 138, 176, 40
 _DEEPEST, _WIDEST, _MOST_ROWS = 4, 12, 26
@@ -106,7 +106,7 @@ def tree_diagram(model: Model, top: str, caption: Callable[[str], str]) -> tuple
         shapes.append(
             tag("text", caption(box.name), x=x + 10, y=box.y + 11, font_size=10, fill="#4b5563")
         )
-        if gate and (len(gate.inputs) > 1 or gate.kind is GateKind.NOT):
+        if gate and (len(gate.inputs) > 1 or not GATE_RULES[gate.kind].is_monotone):
             kind = (
                 f"{gate.minimum} of {len(gate.inputs)}"
                 if gate.minimum

@@ -22,7 +22,7 @@ class Quantities:
         self._resolved: list[Resolved] | None = None
 
     @property
-    def p(self) -> Array:
+    def _own_probability(self) -> Array:
         return self._layers.actual.settle().fails[self.leaves]
 
     @property
@@ -45,12 +45,12 @@ class Quantities:
     @property
     def improvement(self) -> Array:
         """U - U0, without the subtraction."""
-        return wide.products(self.p, self.birnbaum)
+        return wide.products(self._own_probability, self.birnbaum)
 
     @property
     def failed_with_top(self) -> Array:
         """The probability that both the component and the top event have failed."""
-        return wide.products(self.p, self.top_if_failed)
+        return wide.products(self._own_probability, self.top_if_failed)
 
     @cached_property
     def _given(self) -> Array:

@@ -16,7 +16,7 @@ from faultrank.formats.openpsa.names import EXTRAS, GROUP, fingerprint
 from faultrank.formats.openpsa.xml_tree import Element
 from faultrank.model import changes as ch
 from faultrank.model.errors import Reason, quoted, refusal
-from faultrank.model.gate_kinds import GATE_RULES
+from faultrank.model.gate_kinds import GATE_RULES, static_reading
 from faultrank.model.model import Model
 from faultrank.model.parts import MISSION_TIME, Call, Expression, Gate, GateKind, State
 from faultrank.model.records.kinds import CommonCauseGroup, DependentGroup, FactorModel, Scenario
@@ -172,19 +172,18 @@ class _Writer:
         return _element(tag, name=self.events[name])
 
     def _formula(self, gate: Gate) -> Element:
-        inputs = [self._reference(name) for name in dict.fromkeys(gate.inputs)]
-        if gate.kind is GateKind.NOT:
-            return _element("not", inputs)
+        names = tuple(dict.fromkeys(gate.inputs))
+        inputs = [self._reference(name) for name in names]
+        threshold, negated = static_reading(Gate(gate.kind, names, gate.minimum))
         if len(inputs) == 1:
-            return inputs[0]
-        if gate.kind is GateKind.XOR:
-            return _parity(inputs)
-        rules = GATE_RULES[gate.kind]
-        if not rules.takes_minimum:
-            return _element(rules.openpsa, inputs)
-        if 1 < gate.minimum < len(inputs):
-            return _element(rules.openpsa, inputs, min=str(gate.minimum))
-        return _element("or" if gate.minimum == 1 else "and", inputs)
+            formula = inputs[0]
+        elif threshold is None:
+            formula = _parity(inputs)
+        elif 1 < threshold < len(inputs):
+            formula = _element("atleast", inputs, min=str(threshold))
+        else:
+            formula = _element("or" if threshold == 1 else "and", inputs)
+        return _element("not", [formula]) if negated else formula
 
     def _expression(self, expression: Expression) -> Element:
         if isinstance(expression, float):
