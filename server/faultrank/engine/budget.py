@@ -37,7 +37,7 @@ class Budget:
     spectral_pairs: int = 4_000_000
     """Pairs of nodes for an exact spectrum; past this it is estimated or sampled."""
     bracket_width: float = 0.5
-    """The widest bracket, relative to its estimate, that may stand in for a diagram; 0 for none."""
+    """The widest bracket, relative to its estimate, that is used without trying a diagram; 0 for none."""
     samples: int = 500_000
     """Random states drawn for a module that has no diagram."""
     markov_states: int = 200_000
@@ -149,6 +149,18 @@ class Control:
             yield
         finally:
             self.large_builds.release()
+
+    @contextmanager
+    def holding(self, lock: threading.Lock) -> Iterator[None]:
+        """Take a lock that another job may hold for a whole build. The wait can be cancelled."""
+        if not lock.acquire(blocking=False):
+            job = _current_job.get() or Job()
+            job.claim.release()  # The builder may need it.
+            self._wait(job, JobState.WAITING_TO_BUILD, lambda: lock.acquire(timeout=_POLL_SECONDS))
+        try:
+            yield
+        finally:
+            lock.release()
 
     def _stop_if_cancelled(self, job: Job | None) -> None:
         if self.cancelled or (job and job.abandoned):

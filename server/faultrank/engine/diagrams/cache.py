@@ -102,7 +102,9 @@ class DiagramCache:
 
     def diagram(self, shape: Shape) -> BDD | None:
         """The shape's diagram, built now if need be; None if it does not fit the budget."""
-        with shape.building:
+        if shape.diagram is not None:
+            return shape.diagram
+        with self.control.holding(shape.building):
             if shape.diagram is None and not shape.over_budget:
                 proven = self.orders.get(shape.digest) if self.orders else None
                 if proven and sorted(proven) != list(range(shape.circuit.inputs)):
@@ -126,7 +128,7 @@ class DiagramCache:
         def attempt() -> bool:
             hints = [hint] if hint else []
             diagram = build_quickly(shape.circuit, self.budget, self.control, hints)
-            with shape.building:
+            with self.control.holding(shape.building):
                 if diagram and shape.diagram is None and shape.digest not in self.orders:
                     self._keep(shape, diagram)
             return diagram is not None
