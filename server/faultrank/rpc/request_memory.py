@@ -20,6 +20,8 @@ _TO_READ_TEXT = 12
 _PER_SEPARATOR = {b":": 450, b",": 450, b";": 1400}
 """Dense text holds far more items in a byte than indented text, so its items are counted too."""
 _TO_READ_PACKED = 300
+_FOR_EMPTY_CELLS = 160 << 20
+"""However small a packed file is, it may span two million cells."""
 _PACKED_SIGNATURES = (b"PK\x03\x04", b"PAR1")
 """Workbooks and Parquet files, which are compressed."""
 _LOADS = (pb.CreateModelRequest, pb.ReplaceModelRequest)
@@ -48,7 +50,7 @@ def to_serve(request: Any, size: int) -> int:
 def _to_read(source: Source) -> int:
     content = source.content
     if content.startswith(_PACKED_SIGNATURES):
-        return len(content) * _TO_READ_PACKED
+        return _FOR_EMPTY_CELLS + len(content) * _TO_READ_PACKED
     if format_of(Source(source.name, content[:4096])) == "openpsa":
         return len(content) * _TO_READ_XML
     items = sum(content.count(separator) * size for separator, size in _PER_SEPARATOR.items())

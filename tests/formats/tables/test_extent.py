@@ -4,6 +4,7 @@ import io
 import json
 import resource
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import polars as pl
@@ -12,6 +13,7 @@ import xlsxwriter
 
 from faultrank_client import Client, LimitExceeded
 from tests.support.checks import close
+from tests.support.limited_server import peak_memory
 from tests.support.running import SMALL
 
 ROWS = [("id", "element", "source", "severity", "probability"), ("s", "disk", "internal", 3, 0.25)]
@@ -80,3 +82,16 @@ def test_such_files_are_refused_by_name_in_little_memory(start_server):
 def test_a_far_cell_that_is_only_formatted_or_a_near_one_does_no_harm(client, name, stray, value):
     client.load(name, workbook(stray, value))
     assert client.ranking(name).top_probability == close(0.25)
+
+
+def test_workbooks_just_within_the_limit_take_turns_under_the_memory_budget(start_server):
+    server = start_server("--max-memory-bytes", 600 << 20)
+    file = workbook("E399999", " ")
+
+    def load(model):
+        with Client(server.address) as client:
+            return client.load(model, file).component_count
+
+    with ThreadPoolExecutor(6) as callers:
+        assert list(callers.map(load, "abcdef")) == [1] * 6
+    assert peak_memory(server) < 600 << 20

@@ -103,6 +103,8 @@ def _fill(sheet: Sheet, grid: Grid, naming: str, place: Place) -> None:
     firsts = {key: headers[0].position for key, headers in sheet.headers.by_key.items()}
     for cells, before in zip(grid[1:], grid, strict=False):
         line += 1 + (sum(cell.count("\n") for cell in before if cell) if separator else 0)
+        if not any(cells):
+            continue
         if separator == "," and any(cell and cell.strip() for cell in cells[width:]):
             message = (
                 "the row has more cells than the header; a decimal comma needs quotes or semicolons"

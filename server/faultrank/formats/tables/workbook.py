@@ -8,6 +8,8 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 
+import polars as pl
+
 from faultrank.formats.document import Source
 from faultrank.formats.tables import workbook_extent
 from faultrank.formats.tables.grid import Grid, invalid_file, most_cells, too_many_cells
@@ -32,11 +34,10 @@ def worksheets(source: Source) -> Iterator[tuple[str, Grid]]:
         for name in book.sheet_names:
             # Read as text, numbers lose digits; so each sheet is read both ways.
             text, numbers = (
-                book.load_sheet(name, header_row=None, skip_rows=0, dtypes=kind).to_polars().rows()
+                book.load_sheet(name, header_row=None, skip_rows=0, dtypes=kind).to_polars()
                 for kind in ("string", "float")
             )
-            rows = zip(text, numbers, strict=True)
-            yield name, [tuple(map(_cell, words, values)) for words, values in rows]
+            yield name, _grid(text, numbers)
     except (
         fastexcel.FastExcelError,
         zipfile.BadZipFile,
@@ -46,6 +47,17 @@ def worksheets(source: Source) -> Iterator[tuple[str, Grid]]:
     ) as error:
         cause = str(error).partition("\n")[0]
         raise invalid_file(f"the workbook cannot be read: {cause}", source.name) from None
+
+
+def _grid(text: pl.DataFrame, numbers: pl.DataFrame) -> Grid:
+    """The empty rows above a stray cell may be a million, so they all share one tuple."""
+    grid: Grid = [(None,) * text.width] * text.height
+    if text.width:
+        filled = text.select(pl.any_horizontal(pl.all().is_not_null())).to_series().arg_true()
+        rows = zip(filled, text[filled].iter_rows(), numbers[filled].iter_rows(), strict=True)
+        for position, words, values in rows:
+            grid[position] = tuple(map(_cell, words, values))
+    return grid
 
 
 def _check_extent(content: bytes, most: int, file: str) -> None:
