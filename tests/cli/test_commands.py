@@ -57,6 +57,8 @@ def test_an_approximation_says_so_in_every_format(tmp_path):
         100,
         "--samples",
         5000,
+        "--bracket-width",
+        0,
     )
     result = faultrank_json(*command)
     assert (result["method"], result["top_probability_low"] < result["top_probability_high"]) == (

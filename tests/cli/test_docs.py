@@ -71,7 +71,8 @@ def test_links_and_make_targets_exist(page):
         assert file.exists()
         if anchor:
             assert anchor in (
-                h.lower().replace(" ", "-") for h in re.findall(r"(?m)^#+ (.*)", file.read_text())
+                re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-")
+                for heading in re.findall(r"(?m)^#+ (.*)", file.read_text())
             )
     assert [
         t
