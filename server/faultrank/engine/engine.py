@@ -48,6 +48,8 @@ class Engine:
         name = self.model.top_event(top_event)
         may_bracket = self.cache.budget.bracket_width > 0
         ranker = self._ranker(name, Bracketing.QUICK if may_bracket else Bracketing.OFF)
+        if not ranker.tree.brackets:
+            return ranker
         if ranker.is_coarse():
             ranker = self._ranker(name, Bracketing.THOROUGH)
         if ranker.is_too_wide():

@@ -10,7 +10,7 @@ Every figure of a measure, and each end of its interval, comes from its `formula
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from enum import Enum, auto
+from enum import IntEnum, auto
 from typing import TYPE_CHECKING
 
 from faultrank.model.errors import Reason, quoted, refusal, suggestion
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from faultrank.engine.ranking.quantities import Quantities
 
 
-class Basis(Enum):
+class Basis(IntEnum):
     """What a measure is proportional to, which decides how its highest values are found."""
 
     SPECTRAL = auto()

@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import ClassVar, Self
 
 import numpy as np
@@ -24,11 +24,12 @@ class Column:
         self.dtype = dtype
 
     def __set_name__(self, layer: "type[Layer]", name: str) -> None:
-        self._position = len(layer.DECLARED)
+        self.name = name
         layer.DECLARED = (*layer.DECLARED, self)
 
     def __get__(self, layer: "Layer", _: type) -> Array:
-        return layer.columns[self._position]
+        # Seldom reached: the layer's own attribute of this name comes first, and is quicker.
+        return layer.columns[layer.DECLARED.index(self)]
 
 
 class Layer(ABC):
@@ -36,7 +37,7 @@ class Layer(ABC):
 
     def __init__(self, tree: ModuleTree, *, follows_probabilities: bool) -> None:
         self.tree = tree
-        self.columns = tuple(np.zeros(0, column.dtype) for column in self.DECLARED)
+        self._hold(np.zeros(0, column.dtype) for column in self.DECLARED)
         self.pending = tree.all_nodes()
         self.approximations: dict[int, Approximation] = {}
         self.corner = Corner()
@@ -47,6 +48,11 @@ class Layer(ABC):
         watchers = tree.probability_watchers if follows_probabilities else tree.structure_watchers
         watchers.append(self.pending)
 
+    def _hold(self, columns: Iterable[Array]) -> None:
+        self.columns: tuple[Array, ...] = tuple(columns)
+        for declared, column in zip(self.DECLARED, self.columns, strict=True):
+            setattr(self, declared.name, column)
+
     @abstractmethod
     def _update(self, order: Array) -> None:
         """Recompute these nodes; each comes after its children."""
@@ -56,7 +62,7 @@ class Layer(ABC):
         if self.pending:
             nodes = self.tree.nodes
             if len(self.columns[0]) < len(nodes):
-                self.columns = tuple(_extended(column, len(nodes)) for column in self.columns)
+                self._hold(_extended(column, len(nodes)) for column in self.columns)
             order = stale_order(nodes, np.fromiter(self.pending, np.int64, len(self.pending)))
             if self.approximations:
                 for node in self.approximations.keys() & {*self.pending, *order.tolist()}:
@@ -88,7 +94,7 @@ class Layer(ABC):
     def at(self, corner: Corner) -> Self:
         """A passing copy of this settled layer, with approximated modules at an interval's end."""
         twin = copy.copy(self)
-        twin.columns = tuple(column.copy() for column in self.columns)
+        twin._hold(column.copy() for column in self.columns)
         twin.pending = set(self.approximations)
         twin.approximations = {}
         twin.corner = corner

@@ -47,15 +47,14 @@ def assemble(
 ) -> Ranking:
     """`standings` are the listed names and their ranks. `notes` is read last, so it may still grow."""
     names, ranks = standings
-    figures = {measure: figures_of(measure) for measure in dict.fromkeys((query.by, *query.also))}
+    figures = {query.by: figures_of(query.by)}
+    for measure in query.also:
+        if measure not in figures:
+            figures[measure] = figures_of(measure)
     said = tuple(dict.fromkeys(notes))
-    no_risk = _NO_RISK if heading.method is Method.EXACT else _NO_RISK_FOUND
-    if not heading.probability and no_risk not in said:
-        divided = (figures[name] for name in figures if measure_named(name).needs_risk)
-        said += (no_risk,) * any(None in column.values for column in divided)
-    if heading.probability == 1 and heading.method is not Method.BOUND and _OCCURRED not in said:
-        said += (_OCCURRED,)
-    if figures[query.by].method is Method.ESTIMATED and query.only is None:
+    if heading.probability in (0, 1):
+        said = tuple(dict.fromkeys((*said, *_certainties(heading, figures))))
+    if figures[query.by].intervals and query.only is None:
         said += _doubts(names, figures[query.by])
     return Ranking(
         model=heading.model,
@@ -72,8 +71,20 @@ def assemble(
     )
 
 
+def _certainties(heading: Heading, figures: Mapping[str, Figures]) -> tuple[str, ...]:
+    """A note on a top event that is sure to occur, or sure not to."""
+    if heading.probability:
+        return () if heading.method is Method.BOUND else (_OCCURRED,)
+    divided = (figures[name] for name in figures if measure_named(name).needs_risk)
+    if not any(None in column.values for column in divided):
+        return ()
+    return (_NO_RISK if heading.method is Method.EXACT else _NO_RISK_FOUND,)
+
+
 def _doubts(names: list[str], figures: Figures) -> tuple[str, ...]:
     """A note on the leaders whose estimates may be out by a factor of two or more."""
+    if figures.method is not Method.ESTIMATED:
+        return ()
     leaders = zip(names[:_LEADERS], figures.intervals or (), strict=False)
     doubtful = [
         quoted(name)

@@ -39,8 +39,9 @@ class Quantities:
 
     @property
     def birnbaum(self) -> Array:
-        self.resolve()
-        return path_products(self._nodes, self._layers.actual.slopes, self.leaves)
+        if self._layers.tree.brackets:
+            self.resolve()
+        return path_products(self._nodes, self._layers.actual.settle().slopes, self.leaves)
 
     @property
     def improvement(self) -> Array:

@@ -46,8 +46,6 @@ class Ranker:
 
     def is_coarse(self) -> bool:
         """Whether thorough brackets would do much better than these quick ones."""
-        if not self.tree.brackets:
-            return False
         self.layers.actual.settle()
         return any(module.bracket.is_coarse for module in self.tree.brackets.values())
 

@@ -11,7 +11,7 @@ the risk, the engine turns to a thorough one: the weightiest rough cases become 
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from enum import Enum, auto
+from enum import IntEnum, auto
 from itertools import combinations
 
 import numpy as np
@@ -39,7 +39,7 @@ _THOROUGH_PRECISION = 1e-3
 """A thorough plan leaves unlisted this share of what a quick one does."""
 
 
-class Bracketing(Enum):
+class Bracketing(IntEnum):
     OFF = auto()
     QUICK = auto()
     THOROUGH = auto()
