@@ -1,5 +1,8 @@
 """An engine that is stopped at any of its checkpoints answers afterwards as a fresh one does."""
 
+import asyncio
+import threading
+
 import pytest
 
 from faultrank.analysis.analyzer import Analyzer
@@ -9,6 +12,7 @@ from faultrank.engine.diagrams.cache import DiagramCache
 from faultrank.engine.results import Query
 from faultrank.formats.document import Source
 from faultrank.formats.models import read_model
+from faultrank.live.runtime import Runtime
 from faultrank.model.changes import SetProbabilities
 from tests.engine.approximate.test_sampling_and_expansion import tangle
 from tests.support.checks import close
@@ -61,3 +65,21 @@ def test_a_stopped_engine_stays_right(case):
             assert after.figures[measure].values == [*map(close, fresh.figures[measure].values)]
         checkpoint += 1 + checkpoint // 4
     assert checkpoint > 0
+
+
+def test_a_thread_that_outlives_the_shutdown_leaves_no_unread_error():
+    release = threading.Event()
+
+    def stop_late():
+        release.wait()
+        raise Cancelled
+
+    async def shut_down():
+        runtime = Runtime(store=None)
+        running = runtime.in_thread(stop_late)
+        await runtime.close(grace=0)
+        release.set()
+        await asyncio.wait([running])
+        return running
+
+    assert asyncio.run(shut_down()).cancelled()

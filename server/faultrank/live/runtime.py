@@ -4,6 +4,7 @@ import asyncio
 import logging
 import threading
 import time
+import weakref
 from collections import Counter
 from collections.abc import Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
@@ -50,9 +51,12 @@ class Runtime:
         self._threads = ThreadPoolExecutor(8 * self.limits.max_models + 64, "engine")
         self.sifter = ThreadPoolExecutor(1, "sifter")
         self._tasks: set[asyncio.Task[Any]] = set()
+        self._running: weakref.WeakSet[asyncio.Future[Any]] = weakref.WeakSet()
 
     def in_thread(self, work: Callable[..., Result], *arguments: Any) -> "asyncio.Future[Result]":
-        return asyncio.get_running_loop().run_in_executor(self._threads, work, *arguments)
+        running = asyncio.get_running_loop().run_in_executor(self._threads, work, *arguments)
+        self._running.add(running)
+        return running
 
     async def in_thread_to_the_end(self, work: Callable[..., Result], *arguments: Any) -> Result:
         """As `in_thread`, but a cancelled caller stays until the thread ends, and so keeps its claim."""
@@ -89,3 +93,6 @@ class Runtime:
                 task.cancel()
         for pool in (self._threads, self.sifter):
             pool.shutdown(wait=False, cancel_futures=True)
+        # A thread that stops during the loop's last turn would leave an error that nobody reads.
+        for running in list(self._running):
+            running.cancel()
