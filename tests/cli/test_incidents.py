@@ -86,6 +86,23 @@ def test_a_failed_primary_has_a_criticality_or_a_reason(written):
 
 
 @pytest.mark.parametrize(
+    ("power", "gate", "at_the_start"),
+    [({}, "cold_spare", 0), ({"fails": ["pump", "standby"]}, "and", 0.75)],
+)
+def test_a_timeline_starts_at_zero_with_a_failed_component(written, power, gate, at_the_start):
+    components = {
+        "pump": {"rate": 1e-3, "state": "failed"},
+        "standby": {"rate": 1e-3},
+        "power": {"rate": 3e-3, **power},
+    }
+    path = written(components=components, gates={"dry": {gate: ["pump", "standby"]}})
+    start, end = faultrank_json("timeline", path, "--steps", 1, "--by", "birnbaum")["rankings"]
+    assert start["top_probability"] == pytest.approx(at_the_start, abs=1e-12)
+    assert "by time 0" in " ".join(start["notes"])
+    assert end["top_probability"] == close(analyze(path, "--by birnbaum")["top_probability"])
+
+
+@pytest.mark.parametrize(
     ("options", "expected"),
     [
         ("--if disk_3=0 --top-event pair", 0.002 + 0.998 * 0.018**2),

@@ -4,11 +4,17 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from time import time as now
 
+from msgspec.structs import replace
+
 from faultrank.analysis.analyzer import Analyzer
 from faultrank.engine.results import Query, Ranking
 from faultrank.model.changes import Change, SetParameter, SetProbabilities
 from faultrank.model.editing import apply
+from faultrank.model.errors import Reason, Refusal
 from faultrank.model.parts import MISSION_TIME
+
+_FIRST_INSTANT = 1e-12
+_AN_INSTANT_LATER = f"the known failures cannot have happened by time 0, so its figures are for {_FIRST_INSTANT:g} hours"
 
 
 @contextmanager
@@ -31,7 +37,18 @@ def timeline(analyzer: Analyzer, hours: Sequence[float], query: Query) -> Iterat
     """The ranking at each mission time."""
     for time in hours:
         analyzer.cache.control.checkpoint(f"Ranking at {time:g} hours")
-        yield what_if(analyzer, [SetParameter(MISSION_TIME, time)], query)
+        yield _at_time(analyzer, time, query)
+
+
+def _at_time(analyzer: Analyzer, time: float, query: Query) -> Ranking:
+    try:
+        return what_if(analyzer, [SetParameter(MISSION_TIME, time)], query)
+    except Refusal as refused:
+        if time or refused.reason is not Reason.CONTRADICTION:
+            raise
+    # A component with a rate cannot have failed by time 0, but it can an instant later.
+    ranking = _at_time(analyzer, _FIRST_INSTANT, query)
+    return replace(ranking, notes=(*ranking.notes, _AN_INSTANT_LATER))
 
 
 def sweep(
