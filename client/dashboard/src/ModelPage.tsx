@@ -88,7 +88,7 @@ export function ModelPage({ client, address, navigate, info }: Props) {
         />
         <div class="column">
           <ProbabilityPanel live={live} event={shownEvent} label={eventLabel} />
-          <WhatIfPanel {...shared} ranking={ranking} />
+          <WhatIfPanel {...shared} {...{ ranking, definition }} />
         </div>
         {showsAll && (
           <>

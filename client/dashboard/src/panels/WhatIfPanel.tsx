@@ -1,11 +1,12 @@
-import { Method, State, type Ranking } from "faultrank-client";
-import { useEffect, useState } from "preact/hooks";
+import { Method, type Model, type Ranking } from "faultrank-client";
+import { useEffect, useMemo, useState } from "preact/hooks";
 
 import { formatInterval, formatNumber, formatTopProbability } from "../format";
 import { useAnswer } from "../hooks/useAnswer";
 import { queryOf, type Subject } from "../hooks/useLiveRanking";
 import { ranksOf } from "../hooks/useRecentMoves";
 import { sharesOfLeader } from "../importance";
+import { changesFor, judgedByConditioning, type Supposition } from "../suppositions";
 import { MethodTag, Notes, Panel, Pending, ProblemNote } from "./parts";
 import { RankedRow } from "./RankedRow";
 import { Revision } from "./Revision";
@@ -13,35 +14,26 @@ import { Revision } from "./Revision";
 const ROWS = 4;
 const DECIMAL = /^(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
 
-type Supposition = "failed" | "working" | number;
-
 interface Props {
   subject: Subject;
   version: unknown;
   ranking: Ranking | undefined;
+  definition: Model | undefined;
   selected: string;
   onSelect: (name: string) => void;
 }
 
-function changesFor(component: string, supposed: Supposition) {
-  const setState = (state: State) => ({
-    kind: { case: "setState" as const, value: { component, state } },
-  });
-  if (supposed === "failed") return [setState(State.FAILED)];
-  if (supposed === "working") return [setState(State.WORKING)];
-  const value = { components: [component], probabilities: [supposed] };
-  // A known state would override the probability, and the answer would ignore what was asked.
-  return [setState(State.UNKNOWN), { kind: { case: "setProbabilities" as const, value } }];
-}
-
-export function WhatIfPanel({ subject, version, ranking, selected, onSelect }: Props) {
+export function WhatIfPanel({ subject, version, ranking, definition, selected, onSelect }: Props) {
   const [suppositions, setSuppositions] = useState(new Map<string, Supposition>());
   const { client, model } = subject;
   const query = queryOf(subject);
-  const question = suppositions.size > 0 ? JSON.stringify([query, [...suppositions]]) : null;
+  const conditioned = useMemo(() => judgedByConditioning(definition), [definition]);
+  const changes = [...suppositions].flatMap(([name, supposed]) =>
+    changesFor(name, supposed, conditioned.has(name)),
+  );
+  const question = changes.length > 0 ? JSON.stringify([query, changes]) : null;
 
   const answer = useAnswer(question, version, async (signal) => {
-    const changes = [...suppositions].flatMap(([name, supposed]) => changesFor(name, supposed));
     const supposed = (await client.whatIf({ model, query, changes }, { signal })).ranking!;
     const { revision, incarnation } = supposed;
     // Both sides must be of one revision, or a live change would be put down to the supposition.
