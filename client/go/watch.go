@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log"
 	"math/rand"
 	"time"
 
@@ -28,9 +29,10 @@ const (
 // Watch follows a ranking across lost connections. It keeps only the latest ranking, so a slow
 // reader never works through stale ones, and within one incarnation it never goes back.
 type Watch struct {
-	client   *Client
-	request  *pb.WatchRankingRequest
-	onStatus func(connected bool)
+	client    *Client
+	request   *pb.WatchRankingRequest
+	onStatus  func(connected bool)
+	onRefusal func(refusal *Error)
 
 	untaken chan *pb.Ranking
 	failure error // Set before untaken is closed.
@@ -39,19 +41,40 @@ type Watch struct {
 	silence           time.Duration
 	pause             time.Duration
 	connected, toldOf bool
+	isRefused         bool
+}
+
+// WatchOption adjusts a Watch.
+type WatchOption func(*Watch)
+
+// OnRefusal has tell called, from another goroutine, when the known states contradict each other,
+// and with nil once they agree. In between there is no ranking, and the watch waits. Without this
+// option, the contradiction is logged.
+func OnRefusal(tell func(refusal *Error)) WatchOption {
+	return func(watch *Watch) { watch.onRefusal = tell }
+}
+
+func logRefusal(refusal *Error) {
+	if refusal != nil {
+		log.Printf("faultrank: no ranking for now: %v", refusal)
+	}
 }
 
 // Watch subscribes until ctx ends, and reconnects for as long as it takes. Unless onStatus is nil,
 // it is told from another goroutine when the server is reached (true) and when it is not (false);
 // in between, the last ranking may be stale.
-func (c *Client) Watch(ctx context.Context, request *pb.WatchRankingRequest, onStatus func(connected bool)) *Watch {
+func (c *Client) Watch(ctx context.Context, request *pb.WatchRankingRequest, onStatus func(connected bool), options ...WatchOption) *Watch {
 	watch := &Watch{
-		client:   c,
-		request:  request,
-		onStatus: onStatus,
-		untaken:  make(chan *pb.Ranking, 1),
-		silence:  firstSilence,
-		pause:    firstPause,
+		client:    c,
+		request:   request,
+		onStatus:  onStatus,
+		untaken:   make(chan *pb.Ranking, 1),
+		silence:   firstSilence,
+		pause:     firstPause,
+		onRefusal: logRefusal,
+	}
+	for _, option := range options {
+		option(watch)
 	}
 	go func() {
 		watch.failure = watch.follow(ctx)
@@ -140,6 +163,10 @@ func (w *Watch) receive(response *pb.WatchRankingResponse) error {
 		if w.silence < leastSilence {
 			w.silence = leastSilence
 		}
+	case *pb.WatchRankingResponse_Refusal:
+		wire := event.Refusal
+		w.isRefused = true
+		w.onRefusal(&Error{Code: codes.Code(wire.GetCode()), Reason: wire.GetReason(), Item: wire.GetItem(), Message: wire.GetMessage()})
 	case *pb.WatchRankingResponse_Deleted:
 		model := w.request.GetModel()
 		message := fmt.Sprintf("model %q was deleted", model)
@@ -155,6 +182,10 @@ func (w *Watch) offer(ranking *pb.Ranking) {
 	}
 	// A copy of the two fields, as the reader owns the ranking from here on.
 	w.newest = &pb.Ranking{Incarnation: ranking.GetIncarnation(), Revision: ranking.GetRevision()}
+	if w.isRefused {
+		w.isRefused = false
+		w.onRefusal(nil)
+	}
 	select {
 	case <-w.untaken:
 	default:

@@ -6,7 +6,7 @@ import queue
 import sys
 
 import faultrank_client
-from faultrank_client import Client, FaultRankError
+from faultrank_client import Client, FaultRankError, changes
 
 MODEL = "conformance"
 KINDS = ("InvalidInput", "Conflict", "NotFound", "AccessDenied")
@@ -39,6 +39,7 @@ def report_failure(action):
 
 def main(address, model_file):
     statuses = queue.SimpleQueue()
+    refusals = queue.SimpleQueue()
 
     def await_status(connected):
         while statuses.get() != connected:
@@ -47,7 +48,7 @@ def main(address, model_file):
 
     with Client(address, token=os.environ["FAULTRANK_TOKEN"]) as client:
         report("loaded", revision=client.load(MODEL, model_file, replace=False).revision)
-        watch = client.watch(MODEL, by="rrw", on_status=statuses.put)
+        watch = client.watch(MODEL, by="rrw", on_status=statuses.put, on_refusal=refusals.put)
         report_ranking(next(watch))
         await_status(True)
         client.update(MODEL, {"café": 0.5}, expected_revision=1)
@@ -59,7 +60,23 @@ def main(address, model_file):
         client.update(MODEL, {"disk": 0.75}, expected_revision=2)
         report_ranking(next(watch))
 
-        report_failure(lambda: client.update(MODEL, {"naïve": 0.5}, expected_revision=3))
+        contradiction = [
+            changes.describe_component("power", fails=["disk"]),
+            changes.set_state("power", "failed"),
+            changes.set_state("disk", "working"),
+        ]
+        client.update(MODEL, contradiction)
+        report("refusal", reason=refusals.get().reason)
+        agreement = [
+            changes.describe_component("power", fails=[]),
+            changes.set_state("power", "unknown"),
+            changes.set_state("disk", "unknown"),
+        ]
+        client.update(MODEL, agreement)
+        report_ranking(next(watch))
+        report("resumed", cleared=refusals.get() is None)
+
+        report_failure(lambda: client.update(MODEL, {"naïve": 0.5}, expected_revision=5))
         report_failure(lambda: client.update(MODEL, {"disk": 0.5}, expected_revision=1))
         report_failure(lambda: next(client.watch("missing")))
         with Client(address) as stranger:

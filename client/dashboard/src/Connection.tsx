@@ -11,7 +11,8 @@ const WORDS: Record<LiveRanking["status"], string> = {
 };
 
 export function StatusPill(live: LiveRanking) {
-  const status = live.status === "behind" && !live.ranking ? "connecting" : live.status;
+  const withoutRanking = live.contradiction ? "refused" : "connecting";
+  const status = live.status === "behind" && !live.ranking ? withoutRanking : live.status;
   return (
     <span class={`status ${status}`} role="status">
       {WORDS[status]}
@@ -23,11 +24,15 @@ export function isStale({ status, ranking }: LiveRanking): boolean {
   return ranking !== undefined && status !== "live";
 }
 
-export function StaleBanner({ status, since, ranking }: LiveRanking) {
-  if (status !== "disconnected" && !(status === "behind" && ranking)) return null;
+export function StaleBanner({ status, since, ranking, contradiction }: LiveRanking) {
+  const isBehind = status === "behind" && (ranking || contradiction);
+  if (status !== "disconnected" && !isBehind) return null;
+  const waitingFor = contradiction
+    ? `There is no ranking for now: ${contradiction}.`
+    : "The server is still ranking the latest changes.";
   const cause =
     status === "behind"
-      ? "The server is still ranking the latest changes."
+      ? waitingFor
       : `The connection was lost at ${formatTime(since)}. Reconnecting…`;
   return (
     <p class={`banner ${status}`} role="alert">

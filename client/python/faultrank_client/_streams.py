@@ -1,18 +1,21 @@
 """What both clients keep track of in a stream, apart from how they wait."""
 
+import logging
 from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any, Generic, TypeVar
 
 from faultrank_client import _analysis_calls, _calls, _decoding
-from faultrank_client.errors import ModelDeleted
+from faultrank_client.errors import FaultRankError, ModelDeleted
 from faultrank_client.findings import ElementRanking
 from faultrank_client.results import Ack, Move, Ranking
 from faultrank_client.v1 import ranking_pb2
 from faultrank_client.v1 import service_pb2 as pb
 
 Result = TypeVar("Result")
+OnRefusal = Callable[[FaultRankError | None], None]
+_log = logging.getLogger("faultrank_client")
 WINDOW = 256
 """Batches sent and not yet answered."""
 
@@ -27,9 +30,15 @@ class Subscription(Generic[Result]):
         decode: Callable[[Any], Result],
         listed: str,
         on_status: Callable[[bool], None] | None,
+        on_refusal: OnRefusal | None,
     ) -> None:
-        self.method, self.request = method, request
-        self._decode, self._listed, self._on_status = decode, listed, on_status
+        self.method = method
+        self.request = request
+        self._decode = decode
+        self._listed = listed
+        self._on_status = on_status
+        self._on_refusal = on_refusal or self._warn
+        self._is_refused = False
         self._newest: Any = None
         self._untaken: Any = None
         self._ranks: dict[str, int] | None = None
@@ -40,12 +49,20 @@ class Subscription(Generic[Result]):
             self._on_status(connected)
         self._connected = connected
 
+    def _warn(self, refusal: FaultRankError | None) -> None:
+        if refusal:
+            _log.warning("model %r has no ranking for now: %s", self.request.model, refusal)
+
     def receive(self, response: Any) -> None:
         if response.HasField("deleted"):
             model = self.request.model
             raise ModelDeleted(
                 f"model {model!r} was deleted", "NOT_FOUND", "MODEL_NOT_FOUND", model
             )
+        if response.HasField("refusal"):
+            wire = response.refusal
+            self._is_refused = True
+            self._on_refusal(_decoding.error(wire.code, wire.message, wire.reason, wire.item))
         if response.HasField("update"):
             ranking, newest = response.update.ranking, self._newest
             if (
@@ -54,6 +71,9 @@ class Subscription(Generic[Result]):
                 or ranking.revision > newest.revision
             ):
                 self._newest = self._untaken = ranking
+                if self._is_refused:
+                    self._is_refused = False
+                    self._on_refusal(None)
 
     def pop(self) -> Any:
         """The ranking that has not been given out yet, if any."""
@@ -89,12 +109,16 @@ def watch(
     threshold: float | None = None,
     hysteresis: float = 0.0,
     on_status: Callable[[bool], None] | None = None,
+    on_refusal: OnRefusal | None = None,
 ) -> Subscription[Ranking]:
     """The ranking now, and again as it changes. It reconnects by itself, and never goes back.
 
     With `order_only` it yields only when the order changes; with `threshold`, only when the top
     probability reaches that, or falls `hysteresis` below it. `on_status` is told, from the
     background, when the connection is made (True) and lost (False). Raises `ModelDeleted`.
+
+    While the known states contradict each other there is no ranking, and the watch waits.
+    `on_refusal` is then given the error, and None once they agree. Without it, a warning is logged.
     """
     if order_only and threshold is not None:
         raise ValueError("give order_only or threshold, not both")
@@ -108,7 +132,9 @@ def watch(
         request.trigger.threshold.CopyFrom(
             ranking_pb2.Threshold(probability=threshold, hysteresis=hysteresis)
         )
-    return Subscription("WatchRanking", request, _decoding.ranking, "components", on_status)
+    return Subscription(
+        "WatchRanking", request, _decoding.ranking, "components", on_status, on_refusal
+    )
 
 
 def watch_elements(
@@ -122,6 +148,7 @@ def watch_elements(
     min_interval: float = 0.0,
     order_only: bool = False,
     on_status: Callable[[bool], None] | None = None,
+    on_refusal: OnRefusal | None = None,
 ) -> Subscription[ElementRanking]:
     """As `watch`, for the ranking that `elements` gives."""
     query = _analysis_calls.element_query(by, top, top_event, weighted, probability)
@@ -130,7 +157,12 @@ def watch_elements(
     if order_only:
         request.trigger.order_changed.SetInParent()
     return Subscription(
-        "WatchElementRanking", request, _analysis_calls.element_ranking, "elements", on_status
+        "WatchElementRanking",
+        request,
+        _analysis_calls.element_ranking,
+        "elements",
+        on_status,
+        on_refusal,
     )
 
 

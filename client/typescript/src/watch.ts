@@ -3,13 +3,14 @@ import { durationMs } from "@bufbuild/protobuf/wkt";
 import { Code, ConnectError } from "@connectrpc/connect";
 
 import type { FaultRankClient } from "./client.js";
+import type { Error as WireError } from "./gen/faultrank/v1/error_pb.js";
 import type { Heartbeat, Ranking } from "./gen/faultrank/v1/ranking_pb.js";
 import type { ElementRanking } from "./gen/faultrank/v1/scenario_pb.js";
 import {
   WatchElementRankingRequestSchema,
   WatchRankingRequestSchema,
 } from "./gen/faultrank/v1/service_pb.js";
-import { modelDeleted, refusalOf } from "./refusal.js";
+import { modelDeleted, refusalOf, type Refusal } from "./refusal.js";
 
 /** "behind": connected, but the model has a revision that is not ranked yet. */
 export type WatchStatus = "live" | "behind" | "disconnected";
@@ -19,6 +20,11 @@ export interface WatchOptions {
   signal?: AbortSignal;
   /** Told of each change of status. */
   onStatus?: (status: WatchStatus) => void;
+  /**
+   * Told when the known states contradict each other, and with `undefined` once they agree. In
+   * between there is no ranking, and the status is "behind".
+   */
+  onRefusal?: (refusal: Refusal | undefined) => void;
 }
 
 /**
@@ -61,6 +67,7 @@ interface Revised {
 type WatchEvent<Result> =
   | { case: "update"; value: { ranking?: Result | undefined } }
   | { case: "heartbeat"; value: Heartbeat }
+  | { case: "refusal"; value: WireError }
   | { case: "deleted" | undefined };
 
 type Open<Result> = (signal: AbortSignal) => AsyncIterable<{ event: WatchEvent<Result> }>;
@@ -74,6 +81,7 @@ class Watch<Result extends Revised> {
   private retryMs = FIRST_RETRY_MS;
   private connection = new AbortController();
   private stopped = false;
+  private isRefused = false;
   private wakeReader = () => {};
   private endPause = () => {};
 
@@ -158,11 +166,18 @@ class Watch<Result extends Revised> {
       const { interval, revision, rankedRevision } = event.value;
       if (interval) this.heartbeatMs = durationMs(interval);
       this.setStatus(rankedRevision < revision ? "behind" : "live");
+    } else if (event.case === "refusal") {
+      const { code, reason, message, item } = event.value;
+      this.isRefused = true;
+      this.setStatus("behind");
+      this.options.onRefusal?.({ code, reason, message, item });
     } else if (event.case === "update" && event.value.ranking) {
       const { ranking } = event.value;
       const { newest } = this;
       if (ranking.incarnation !== newest?.incarnation || ranking.revision > newest.revision) {
         this.newest = this.untaken = ranking;
+        if (this.isRefused) this.options.onRefusal?.(undefined);
+        this.isRefused = false;
         this.wakeReader();
       }
       this.setStatus("live");

@@ -112,6 +112,11 @@ class View(Generic[Result]):
             raise self._failure.error.with_traceback(None)
         return None
 
+    @property
+    def refused_revision(self) -> int:
+        """The revision of the failure that `at_least` raises."""
+        return self._failure.revision if self._failure else 0
+
     def change(self) -> "asyncio.Future[None]":
         """Done when there is a new answer, or else a few times in each heartbeat interval."""
         loop = asyncio.get_running_loop()
@@ -129,8 +134,8 @@ class View(Generic[Result]):
         self._wake()
 
     def _compute(self) -> None:
-        is_current = self.latest is not None and self.latest.revision >= self.head
-        if self._computation or self.ended or is_current:
+        answered = self.latest.revision if self.latest else 0
+        if self._computation or self.ended or max(answered, self.refused_revision) >= self.head:
             return
         try:
             self._computation = self._ask()

@@ -8,7 +8,7 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 from faultrank.live.runtime import Runtime
 from faultrank.live.view import TICKS_PER_HEARTBEAT, View
 from faultrank.live.worker import Answer
-from faultrank.model.errors import check_limit
+from faultrank.model.errors import Reason, Refusal, check_limit
 
 
 class Ranked(Protocol):
@@ -26,6 +26,12 @@ Result = TypeVar("Result", bound=Ranked)
 class Push(NamedTuple, Generic[Result]):
     answer: Answer[Result]
     previous: Answer[Result] | None
+
+
+class Unanswerable(NamedTuple):
+    """The present revision has no ranking, though a later one may."""
+
+    refusal: Refusal
 
 
 class Heartbeat(NamedTuple):
@@ -75,9 +81,19 @@ def moves(before: Ranked, after: Ranked) -> list[Move]:
     return moved + left
 
 
+def _outcome(view: View[Result], revision: int) -> Answer[Result] | Unanswerable | None:
+    """States come from many reporters, so a contradiction often passes with the next change."""
+    try:
+        return view.at_least(revision)
+    except Refusal as refused:
+        if refused.reason is not Reason.CONTRADICTION:
+            raise
+        return Unanswerable(refused)
+
+
 async def watch(
     runtime: Runtime, view: View[Result], trigger: Trigger, min_interval: float, grace: float
-) -> AsyncGenerator[Push[Result] | Heartbeat, None]:
+) -> AsyncGenerator[Push[Result] | Unanswerable | Heartbeat, None]:
     """Raises a `Refusal` when the model ends, or the question no longer has an answer."""
     check_limit(
         "max_subscribers", runtime.limits.max_subscribers, runtime.subscribers + 1, "subscribers"
@@ -89,6 +105,8 @@ async def watch(
     wanted = view.head
     ranked = 0
     pushed: Answer[Result] | None = None
+    reported = ""
+    """The contradiction that the subscriber was last told of, until it is sent a ranking."""
     spoke_at = time.monotonic()
     quiet_until = 0.0
     runtime.subscribers += 1
@@ -98,12 +116,21 @@ async def watch(
             while True:
                 now = time.monotonic()
                 resting = now < quiet_until and not view.ended
-                if not resting and (answer := view.at_least(wanted)):
-                    ranked = answer.revision
+                outcome = None if resting else _outcome(view, wanted)
+                if isinstance(outcome, Unanswerable):
+                    wanted = view.refused_revision + 1
+                    if str(outcome.refusal) != reported:
+                        reported = str(outcome.refusal)
+                        yield outcome
+                        spoke_at = time.monotonic()
+                    view.delivered[subscriber] = wanted - 1
+                elif outcome:
+                    ranked = outcome.revision
                     wanted = ranked + 1
-                    if trigger.fires(answer.result, pushed.result if pushed else None):
-                        yield Push(answer, pushed)
-                        pushed = answer
+                    if trigger.fires(outcome.result, pushed.result if pushed else None) or reported:
+                        yield Push(outcome, pushed)
+                        pushed = outcome
+                        reported = ""
                         spoke_at = time.monotonic()
                         quiet_until = spoke_at + min_interval
                     view.delivered[subscriber] = ranked

@@ -69,6 +69,17 @@ func setting(component string, probability float64, expectedRevision uint64) *pb
 	return &pb.ApplyChangesRequest{Batch: &pb.Batch{Model: model, Changes: changes, ExpectedRevision: &expectedRevision}}
 }
 
+// knowing sets the states of power and disk, and what power fails.
+func knowing(power, disk pb.State, fails ...string) *pb.ApplyChangesRequest {
+	cause := &pb.DescribeComponent{Component: "power", Fails: &pb.Names{Names: fails}}
+	changes := []*pb.Change{
+		{Kind: &pb.Change_DescribeComponent{DescribeComponent: cause}},
+		{Kind: &pb.Change_SetState{SetState: &pb.SetState{Component: "power", State: power}}},
+		{Kind: &pb.Change_SetState{SetState: &pb.SetState{Component: "disk", State: disk}}},
+	}
+	return &pb.ApplyChangesRequest{Batch: &pb.Batch{Model: model, Changes: changes}}
+}
+
 func load(ctx context.Context, client *faultrank.Client, path string) {
 	content, err := os.ReadFile(path)
 	check(err)
@@ -92,7 +103,9 @@ func main() {
 	check(err)
 	load(ctx, client, os.Args[2])
 	request := &pb.WatchRankingRequest{Model: model, Query: &pb.RankingQuery{Measure: pb.Measure_MEASURE_RRW}}
-	watch := client.Watch(ctx, request, func(connected bool) { statuses <- connected })
+	refusals := make(chan *faultrank.Error, 100)
+	onRefusal := faultrank.OnRefusal(func(refusal *faultrank.Error) { refusals <- refusal })
+	watch := client.Watch(ctx, request, func(connected bool) { statuses <- connected }, onRefusal)
 	reportRanking(watch.Next())
 	awaitStatus(true)
 	_, err = client.ApplyChanges(ctx, setting("café", 0.5, 1))
@@ -106,7 +119,15 @@ func main() {
 	check(err)
 	reportRanking(watch.Next())
 
-	reportFailure(client.ApplyChanges(ctx, setting("naïve", 0.5, 3)))
+	_, err = client.ApplyChanges(ctx, knowing(pb.State_STATE_FAILED, pb.State_STATE_WORKING, "disk"))
+	check(err)
+	report("refusal", facts{"reason": (<-refusals).Reason})
+	_, err = client.ApplyChanges(ctx, knowing(pb.State_STATE_UNKNOWN, pb.State_STATE_UNKNOWN))
+	check(err)
+	reportRanking(watch.Next())
+	report("resumed", facts{"cleared": <-refusals == nil})
+
+	reportFailure(client.ApplyChanges(ctx, setting("naïve", 0.5, 5)))
 	reportFailure(client.ApplyChanges(ctx, setting("disk", 0.5, 1)))
 	reportFailure(client.Watch(ctx, &pb.WatchRankingRequest{Model: "missing"}, nil).Next())
 	stranger, err := faultrank.Dial(address, faultrank.Options{})

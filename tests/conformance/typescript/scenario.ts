@@ -8,6 +8,7 @@ import {
   Measure,
   Method,
   refusalOf,
+  State,
   watchRanking,
   type Ranking,
 } from "faultrank-client";
@@ -24,6 +25,7 @@ const [address = "", modelFile = ""] = process.argv.slice(2);
 const client = connect(address, { token: process.env.FAULTRANK_TOKEN });
 const events = new EventEmitter();
 const statuses = on(events, "status");
+const refusals = on(events, "refusal");
 
 function report(step: string, facts: object = {}): void {
   console.log(JSON.stringify({ step, ...facts }));
@@ -65,13 +67,26 @@ function set(component: string, probability: number, expectedRevision: bigint): 
   return client.applyChanges({ batch: { model, changes, expectedRevision } });
 }
 
+function know(power: State, disk: State, fails: string[]): Promise<unknown> {
+  const cause = { component: "power", fails: { names: fails } };
+  const changes = [
+    { kind: { case: "describeComponent" as const, value: cause } },
+    { kind: { case: "setState" as const, value: { component: "power", state: power } } },
+    { kind: { case: "setState" as const, value: { component: "disk", state: disk } } },
+  ];
+  return client.applyChanges({ batch: { model, changes } });
+}
+
 const files = [{ name: "model.yaml", content: readFileSync(modelFile) }];
 const source = { kind: { case: "files" as const, value: { files } } };
 const { info } = await client.createModel({ model, source });
 report("loaded", { revision: Number(info?.revision) });
 
 const request = { model, query: { measure: Measure.RRW } };
-const watch = watchRanking(client, request, { onStatus: (now) => events.emit("status", now) });
+const watch = watchRanking(client, request, {
+  onStatus: (now) => events.emit("status", now),
+  onRefusal: (refusal) => events.emit("refusal", refusal),
+});
 await reportRanking(watch);
 await awaitStatus(true);
 await set("café", 0.5, 1n);
@@ -83,7 +98,13 @@ await awaitStatus(true);
 await set("disk", 0.75, 2n);
 await reportRanking(watch);
 
-await reportFailure(set("naïve", 0.5, 3n));
+await know(State.FAILED, State.WORKING, ["disk"]);
+report("refusal", { reason: (await refusals.next()).value[0].reason });
+await know(State.UNKNOWN, State.UNKNOWN, []);
+await reportRanking(watch);
+report("resumed", { cleared: (await refusals.next()).value[0] === undefined });
+
+await reportFailure(set("naïve", 0.5, 5n));
 await reportFailure(set("disk", 0.5, 1n));
 await reportFailure(watchRanking(client, { model: "missing" }).next());
 await reportFailure(watchRanking(connect(address), request).next());

@@ -175,6 +175,33 @@ def test_what_if_leaves_the_live_model_alone(open_page, server, client, name):
     expect(what_if.locator(".headline")).to_have_text(re.compile(r"0.3700 would be\s*0.2350"))
 
 
+def test_what_if_acts_where_it_can(open_page, server, client, name):
+    components = {"a": 0.1, "b": 0.2, "power": {"probability": 0.1, "fails": ["a", "b"]}}
+    client.load(name, model_file(components, {"top": "a and b"}))
+    what_if = panel(open_page(server, model=name), "What if")
+    what_if.get_by_label("Component", exact=True).fill("a")
+    what_if.get_by_role("button", name="Fails").click()
+    expect(what_if.locator(".figure")).to_have_text("0.2800")  # As evidence, it would be 0.62.
+
+    components = {"a": {"rate": 1e-4}, "b": {"rate": 1e-4}}
+    client.load(name, model_file(components, {"top": {"cold_spare": ["a", "b"]}}))
+    found_failed = client.what_if(name, [changes.set_state("a", "failed")], "birnbaum")
+    expect(what_if.locator(".figure")).to_have_text(f"{found_failed.top_probability:.4f}")
+
+
+def test_a_contradiction_marks_the_page_stale_until_it_passes(open_page, server, client, name):
+    components = {"a": 0.1, "power": {"probability": 0.1, "fails": ["a"]}}
+    client.load(name, model_file(components, {"top": {"or": ["a"]}}))
+    page = open_page(server, model=name)
+    expect(top_probability(page)).to_have_text("0.1900")
+    client.update(name, [changes.set_state("power", "failed"), changes.set_state("a", "working")])
+    expect(page.locator(".banner")).to_contain_text("cannot occur together")
+    expect(page.get_by_role("status")).to_have_text("Stale")
+    client.update(name, [changes.set_state("power", "working")])
+    expect(page.get_by_role("status")).to_have_text("Live")
+    expect(top_probability(page)).to_have_text("0")
+
+
 def test_infinite_undefined_and_tiny_values_are_told_apart(open_page, server, client, name):
     client.load(name, model_file({"a": 0.1, "b": 0.0}, {"top": "a or b"}))
     page = open_page(server, model=name)

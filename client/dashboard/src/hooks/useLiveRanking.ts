@@ -3,6 +3,7 @@ import {
   type FaultRankClient,
   type Measure,
   type Ranking,
+  type Refusal,
   type WatchStatus,
 } from "faultrank-client";
 import { useEffect, useState } from "preact/hooks";
@@ -28,6 +29,8 @@ export interface LiveRanking {
   since: number;
   ranking?: Ranking;
   problem?: Problem;
+  /** Why the present revision has no ranking, while the known states contradict each other. */
+  contradiction?: string;
 }
 
 export function queryOf({ measure, topEvent }: Subject) {
@@ -51,17 +54,20 @@ export function useLiveRanking(subject: Subject): LiveRanking {
     const onStatus = (status: WatchStatus) => {
       update({ status, since: Date.now(), problem: undefined });
     };
+    const onRefusal = (refusal: Refusal | undefined) => update({ contradiction: refusal?.message });
 
     async function follow() {
       const request = { model, query: queryOf(subject), minInterval: MIN_INTERVAL };
+      const options = { signal, onStatus, onRefusal };
       while (!signal.aborted) {
         try {
-          for await (const ranking of watchRanking(client, request, { signal, onStatus })) {
+          for await (const ranking of watchRanking(client, request, options)) {
             update({ ranking });
           }
         } catch (error) {
           // The model may yet be loaded, or mended.
-          update({ status: "refused", ranking: undefined, problem: problemOf(error) });
+          const problem = problemOf(error);
+          update({ status: "refused", ranking: undefined, contradiction: undefined, problem });
           await sleep(RETRY_REFUSED_MS);
         }
       }

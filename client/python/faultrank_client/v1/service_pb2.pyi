@@ -666,6 +666,7 @@ class WatchRankingResponse(_message.Message):
     UPDATE_FIELD_NUMBER: _builtins.int
     HEARTBEAT_FIELD_NUMBER: _builtins.int
     DELETED_FIELD_NUMBER: _builtins.int
+    REFUSAL_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def update(self) -> _ranking_pb2.RankingUpdate:
         """A ranking."""
@@ -678,18 +679,25 @@ class WatchRankingResponse(_message.Message):
     def deleted(self) -> _ranking_pb2.ModelDeleted:
         """The stream ends after this."""
 
+    @_builtins.property
+    def refusal(self) -> _error_pb2.Error:
+        """The known states contradict each other, so the last ranking no longer holds. The stream stays
+        open, and an update follows once they agree, whatever the trigger.
+        """
+
     def __init__(
         self,
         *,
         update: _ranking_pb2.RankingUpdate | None = ...,
         heartbeat: _ranking_pb2.Heartbeat | None = ...,
         deleted: _ranking_pb2.ModelDeleted | None = ...,
+        refusal: _error_pb2.Error | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["deleted", b"deleted", "event", b"event", "heartbeat", b"heartbeat", "update", b"update"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["deleted", b"deleted", "event", b"event", "heartbeat", b"heartbeat", "refusal", b"refusal", "update", b"update"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["deleted", b"deleted", "event", b"event", "heartbeat", b"heartbeat", "update", b"update"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["deleted", b"deleted", "event", b"event", "heartbeat", b"heartbeat", "refusal", b"refusal", "update", b"update"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_event: _TypeAlias = _typing.Literal["update", "heartbeat", "deleted"]  # noqa: Y015
+    _WhichOneofReturnType_event: _TypeAlias = _typing.Literal["update", "heartbeat", "deleted", "refusal"]  # noqa: Y015
     _WhichOneofArgType_event: _TypeAlias = _typing.Literal["event", b"event"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_event) -> _WhichOneofReturnType_event | None: ...
 
@@ -1592,6 +1600,7 @@ class WatchElementRankingResponse(_message.Message):
     UPDATE_FIELD_NUMBER: _builtins.int
     HEARTBEAT_FIELD_NUMBER: _builtins.int
     DELETED_FIELD_NUMBER: _builtins.int
+    REFUSAL_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def update(self) -> _scenario_pb2.ElementRankingUpdate:
         """A ranking."""
@@ -1604,18 +1613,23 @@ class WatchElementRankingResponse(_message.Message):
     def deleted(self) -> _ranking_pb2.ModelDeleted:
         """The stream ends after this."""
 
+    @_builtins.property
+    def refusal(self) -> _error_pb2.Error:
+        """As in WatchRankingResponse."""
+
     def __init__(
         self,
         *,
         update: _scenario_pb2.ElementRankingUpdate | None = ...,
         heartbeat: _ranking_pb2.Heartbeat | None = ...,
         deleted: _ranking_pb2.ModelDeleted | None = ...,
+        refusal: _error_pb2.Error | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["deleted", b"deleted", "event", b"event", "heartbeat", b"heartbeat", "update", b"update"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["deleted", b"deleted", "event", b"event", "heartbeat", b"heartbeat", "refusal", b"refusal", "update", b"update"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["deleted", b"deleted", "event", b"event", "heartbeat", b"heartbeat", "update", b"update"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["deleted", b"deleted", "event", b"event", "heartbeat", b"heartbeat", "refusal", b"refusal", "update", b"update"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_event: _TypeAlias = _typing.Literal["update", "heartbeat", "deleted"]  # noqa: Y015
+    _WhichOneofReturnType_event: _TypeAlias = _typing.Literal["update", "heartbeat", "deleted", "refusal"]  # noqa: Y015
     _WhichOneofArgType_event: _TypeAlias = _typing.Literal["event", b"event"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_event) -> _WhichOneofReturnType_event | None: ...
 

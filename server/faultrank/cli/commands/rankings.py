@@ -31,6 +31,7 @@ from faultrank.cli.output.progress import Progress
 from faultrank.cli.target import Remote, Subject, local
 from faultrank.engine.measures import DEFAULT_MEASURE, USUAL_MEASURES, measure_named
 from faultrank.formats.exports import to_json
+from faultrank_client.errors import FaultRankError
 from faultrank_client.results import Ranking
 
 if TYPE_CHECKING:
@@ -120,6 +121,7 @@ def watch(
             threshold=threshold,
             hysteresis=hysteresis,
             on_status=screen.set_connected,
+            on_refusal=screen.set_refusal,
         )
         with Progress("Waiting for the first ranking"):
             first = next(rankings)
@@ -137,6 +139,12 @@ class LiveScreen:
         self.notes: list[str] = []
         self._ranking: Ranking | None = None
         self._connected = True
+        self._refusal: FaultRankError | None = None
+
+    def set_refusal(self, refusal: FaultRankError | None) -> None:
+        if refusal and not (self._ranking and sys.stdout.isatty()):
+            print(f"no ranking for now: {refusal}", file=sys.stderr, flush=True)
+        self._refusal = refusal
 
     def set_connected(self, connected: bool) -> None:
         if connected != self._connected and not sys.stdout.isatty():
@@ -162,13 +170,14 @@ class LiveScreen:
         from rich.console import Group
         from rich.text import Text
 
-        lost = (
-            []
-            if self._connected
-            else [Text("Connection lost: this may be out of date. Retrying.", "bold white on red")]
-        )
+        alarms = []
+        if not self._connected:
+            alarms.append("Connection lost: this may be out of date. Retrying.")
+        if self._refusal:
+            alarms.append(f"Out of date: {self._refusal}")
+        banners = (Text(alarm, "bold white on red") for alarm in alarms)
         parts = ranking_view.view(self._ranking) if self._ranking else ()
-        return Group(*lost, *parts, *(Text(note, "yellow") for note in self.notes))
+        return Group(*banners, *parts, *(Text(note, "yellow") for note in self.notes))
 
 
 def timeline(

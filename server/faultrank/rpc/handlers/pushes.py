@@ -12,6 +12,7 @@ from faultrank.live.view import View
 from faultrank.live.worker import Answer
 from faultrank.model.errors import Reason, Refusal
 from faultrank.rpc.access import Caller
+from faultrank.rpc.errors import to_error
 from faultrank.rpc.wire.expressions import invalid
 from faultrank_client.v1 import ranking_pb2
 
@@ -76,6 +77,8 @@ async def pushes(
                 if isinstance(event, watch.Push):
                     runtime.counts["pushes"] += 1
                     yield encoded(*event)
+                elif isinstance(event, watch.Unanswerable):
+                    yield response(refusal=to_error(event.refusal)).SerializeToString()
                 else:
                     yield response(
                         heartbeat={**event._asdict(), "interval": interval}
