@@ -1,7 +1,7 @@
 """Simplifying a tangle of gates and cutting it into independent modules."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import TypeVar
 
 from faultrank.engine.structure.circuit import PARITY, Circuit, Operation
@@ -9,6 +9,8 @@ from faultrank.engine.structure.circuit import PARITY, Circuit, Operation
 FAN_IN = 8
 """Wider ANDs, ORs and XORs become balanced trees, so that an update costs their logarithm."""
 _ROUNDS = 6
+_WIDESPREAD = 64
+"""An input of this many gates is worth the search for a way to take it out of them."""
 
 Vertex = TypeVar("Vertex", bound=Hashable)
 Module = tuple[Circuit, list[int]]
@@ -132,6 +134,7 @@ class _Graph:
         self.gates[signal] = len(distinct), distinct
 
     def modules(self) -> Iterator[Module]:
+        self._hoist_fatal_inputs()
         root = self.output >> 1
         for _ in range(_ROUNDS):
             self._merge_like_gates(*find_modules(root, self._children))
@@ -149,6 +152,51 @@ class _Graph:
                 circuit, feeds = self._extract(signal, modules, negated)
                 yield circuit, [numbers.get(feed, feed) for feed in feeds]
                 numbers[signal] = self.inputs + len(numbers)
+
+    def _hoist_fatal_inputs(self) -> None:
+        """Turn f(x, rest) into x or f(false, rest), where x alone brings f about.
+
+        A power feed under every replica ties all services into one module, until it is hoisted.
+        """
+        users = defaultdict(list)
+        for signal, (_, operands) in self.gates.items():
+            for literal in operands:
+                users[literal].append(signal)
+        for failed in range(0, 2 * self.inputs, 2):
+            # Under ORs only, leaving it out drops no other input from the circuit.
+            gates = users.get(failed ^ 1, ())
+            is_widespread = len(gates) >= _WIDESPREAD and failed not in users
+            if (
+                is_widespread
+                and all(map(self._is_and, gates))
+                and self._forces_output(failed, users)
+            ):
+                for signal in gates:
+                    self._set_and(
+                        signal, (old for old in self.gates[signal][1] if old != failed ^ 1)
+                    )
+                rest = self.output ^ 1
+                self.output = self._add(2, (failed ^ 1, rest)) ^ 1
+                users[rest].append(self.output >> 1)
+
+    def _forces_output(self, literal: int, users: Mapping[int, list[int]]) -> bool:
+        """Whether the output is true whenever this literal is, by plain propagation."""
+        true = {literal}
+        stack = [literal]
+        true_operands: Counter[int] = Counter()
+        false_operands: Counter[int] = Counter()
+        while stack:
+            known = stack.pop()
+            for is_false, counts in enumerate((true_operands, false_operands)):
+                for signal in users.get(known ^ is_false, ()):
+                    threshold, operands = self.gates[signal]
+                    counts[signal] += 1
+                    needed = len(operands) - threshold + 1 if is_false else threshold
+                    settled = 2 * signal + is_false
+                    if threshold != PARITY and counts[signal] >= needed and settled not in true:
+                        true.add(settled)
+                        stack.append(settled)
+        return self.output in true
 
     def _merge_like_gates(self, order: list[int], modules: set[int]) -> None:
         uses = Counter(literal >> 1 for signal in order for literal in self.gates[signal][1])
