@@ -1,6 +1,7 @@
 """The one door to all analysis of a model. A plain model goes straight to the engine."""
 
 import operator
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from faultrank.analysis.dependent.dynamic_gates import Chain, Cluster, Explorer
 from faultrank.analysis.dependent.lowered_engine import LoweredEngine
 from faultrank.analysis.dependent.ranking import DependentRanker, Engines
 from faultrank.analysis.dependent.ties import Ties
-from faultrank.analysis.overlay import HIDDEN, OWN
+from faultrank.analysis.overlay import OWN
 from faultrank.analysis.weighted import weighted_ranking
 from faultrank.engine.diagrams.cache import DiagramCache
 from faultrank.engine.engine import Engine
@@ -20,8 +21,10 @@ from faultrank.engine.results import Coefficient, Coherence, Query, Ranking, Spe
 from faultrank.model.backlog import Backlog
 from faultrank.model.errors import Reason, refusal
 from faultrank.model.model import Delta, Model
+from faultrank.model.parts import HIDDEN
 from faultrank.model.records.kinds import CommonCauseGroup, DependentGroup
 
+Overlaps = dict[tuple[str, ...], list[str]]
 _CHAINS_KEPT = 256
 _TIME_AWARE = {name for name, measure in MEASURES.items() if measure.basis is Basis.FAILURE_ORDER}
 
@@ -43,7 +46,7 @@ class Analyzer:
         self._plain = Engine(model, self.cache)
         self._chains = _Chains(self.cache)
         self._lowered: _Lowered | None = None
-        self._counted: tuple[tuple[object, ...], int] = (), 0
+        self._overlaps: tuple[tuple[object, ...], Overlaps] = (), {}
 
     def advance(self, model: Model, delta: Delta) -> None:
         """Move to a model that differs from the present one in its records, and in what `delta` names."""
@@ -88,23 +91,31 @@ class Analyzer:
             return tuple(filter(self._plain.ranker(top_event).tree.leaves.__contains__, names))
         return tuple(filter(self.dependent(top_event).holds, names))
 
-    def component_count(self, rankings: Sequence[Ranking]) -> int:
-        """Of all that the top events of these rankings depend on."""
-        if len(rankings) == 1:
-            return rankings[0].component_count
+    def overlaps(self) -> Overlaps:
+        """All that the top events depend on, by which of them do."""
         model = self.model
-        # Counting takes a walk of the whole model, and only a change of structure can alter it.
+        # It takes a walk of the whole model, and only a change of structure can alter it.
         groups = (model.all(CommonCauseGroup), model.all(DependentGroup))
         key = (model.gates, model.top_events, *groups, model.entangling and model.components)
-        if len(key) != len(self._counted[0]) or any(map(operator.is_not, key, self._counted[0])):
-            if self.is_plain:
-                count = sum(name in model.components for name in model.under(*model.top_events))
-            else:
-                ties = self.dependent("").ties
-                reached = ties.closure(model.top_events)
-                count = sum(HIDDEN not in name and ties.is_component(name) for name in reached)
-            self._counted = key, count
-        return self._counted[1]
+        known_key, known = self._overlaps
+        if len(key) == len(known_key) and all(map(operator.is_, key, known_key)):
+            return known
+        holders = defaultdict(list)
+        for top in model.top_events:
+            for name in self._components_under(top):
+                holders[name].append(top)
+        overlaps = defaultdict(list)
+        for name, tops in holders.items():
+            overlaps[tuple(tops)].append(name)
+        self._overlaps = key, overlaps
+        return overlaps
+
+    def _components_under(self, top_event: str) -> Iterable[str]:
+        if self.is_plain:
+            return filter(self.model.components.__contains__, self.model.under(top_event))
+        ties = self.dependent(top_event).ties
+        reached = ties.closure([top_event])
+        return (name for name in reached if HIDDEN not in name and ties.is_component(name))
 
     def static(self, top_event: str, what: str = "") -> tuple[Engine, str]:
         """The engine of the static tree, and why its variables may not stand for the model.

@@ -5,6 +5,9 @@ from enum import StrEnum
 
 from msgspec import Struct
 
+HIDDEN = "\0"
+"""In the names that the analysis makes up; no model's names can hold it."""
+
 
 class State(StrEnum):
     """What has been observed of a component."""
