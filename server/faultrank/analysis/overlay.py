@@ -8,10 +8,8 @@ from typing import NamedTuple
 from immutables import Map
 
 from faultrank.model.model import Model
-from faultrank.model.parts import Component, Expression, Gate, GateKind, reliability
+from faultrank.model.parts import HIDDEN, Component, Expression, Gate, GateKind, reliability
 
-HIDDEN = "\0"
-"""In the names that the analysis makes up; no model's names can hold it."""
 OWN = f"{HIDDEN}own"
 """After a component's name: the variable for its own failure, where something else can fail it."""
 

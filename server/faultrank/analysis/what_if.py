@@ -14,7 +14,7 @@ from faultrank.model.errors import Reason, Refusal
 from faultrank.model.parts import MISSION_TIME
 
 _FIRST_INSTANT = 1e-12
-_AN_INSTANT_LATER = f"the known failures cannot have happened by time 0, so its figures are for {_FIRST_INSTANT:g} hours"
+_AN_INSTANT_LATER = f"a known failure cannot have happened by time 0, so these figures are at {_FIRST_INSTANT:g} hours"
 
 
 @contextmanager

@@ -11,8 +11,8 @@ from collections.abc import Container, Iterator
 from itertools import combinations, groupby
 from typing import NamedTuple
 
-from faultrank.analysis.overlay import HIDDEN
 from faultrank.model.model import Model
+from faultrank.model.parts import HIDDEN
 from faultrank.model.records.common_causes import shares
 from faultrank.model.records.kinds import CommonCauseGroup
 

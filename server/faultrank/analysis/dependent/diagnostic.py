@@ -13,10 +13,9 @@ from collections.abc import Collection, Sequence
 
 from faultrank.analysis.dependent.reader import Ends, exactly
 from faultrank.analysis.dependent.special import Behaviour
-from faultrank.analysis.overlay import HIDDEN
 from faultrank.engine.approximation import Method
 from faultrank.engine.structure.decompose import find_modules
-from faultrank.model.parts import GateKind, State
+from faultrank.model.parts import HIDDEN, GateKind, State
 
 Triggers = tuple[str, ...]
 

@@ -28,11 +28,11 @@ from faultrank.analysis.dependent.evidence import (
     posteriors,
 )
 from faultrank.analysis.dependent.ties import Reach, Ties
-from faultrank.analysis.overlay import HIDDEN, OWN, Variable, variable
+from faultrank.analysis.overlay import OWN, Variable, variable
 from faultrank.engine.budget import Control
 from faultrank.engine.structure.decompose import find_modules
 from faultrank.model.expressions import probabilities_of
-from faultrank.model.parts import Gate, GateKind, State
+from faultrank.model.parts import HIDDEN, Gate, GateKind, State
 from faultrank.model.records.checks import group_law
 from faultrank.model.records.kinds import DependentGroup
 

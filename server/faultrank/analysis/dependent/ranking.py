@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
 from faultrank.analysis.dependent.diagnostic import Downtime
 from faultrank.analysis.dependent.dynamic_gates import Chain, Cluster
 from faultrank.analysis.dependent.lowered_engine import LoweredEngine
@@ -13,7 +15,7 @@ from faultrank.analysis.dependent.reader import ends_of
 from faultrank.analysis.dependent.special import Behaviour, Effects
 from faultrank.analysis.dependent.ties import Reach, Ties
 from faultrank.analysis.dependent.time_aware import order_sensitive, time_aware
-from faultrank.analysis.overlay import HIDDEN, OWN, Variable
+from faultrank.analysis.overlay import OWN, Variable
 from faultrank.engine.approximation import Method, weakest
 from faultrank.engine.engine import Engine
 from faultrank.engine.measures import Basis, Measure, measure_named
@@ -28,7 +30,7 @@ from faultrank.engine.ranking.assembly import (
 from faultrank.engine.results import Query, Ranking
 from faultrank.model.errors import Reason, quoted, refusal
 from faultrank.model.gate_kinds import GATE_RULES
-from faultrank.model.parts import GateKind, State
+from faultrank.model.parts import HIDDEN, GateKind, State
 
 _OVER_VARIABLES = (
     "{} is over the independent variables: each cause, and each component's own failure"
@@ -39,6 +41,7 @@ _BOUND = (
 )
 _SUSPECTS = "the known states are evidence, and have changed the probability of {}"
 _SHOWN = 5
+_STRUCTURAL = (Basis.SPECTRAL, Basis.INFLUENCE, Basis.CUT_SETS)
 
 
 class Engines(NamedTuple):
@@ -57,15 +60,14 @@ class DependentRanker:
         self._reach = Reach(ties, top)
         self._notes: list[str] = []
         self._clusters = [cluster for cluster in ties.clusters if cluster.events[-1] in self._reach]
+        self._has_only_causes = not (ties.clusters or ties.group_of or ties.own or ties.observed())
 
     @cached_property
     def static(self) -> Engine:
         """The engine of the static tree."""
-        ties = self.ties
         # Most models behave as their static tree does, and then one engine serves for both.
-        differs = ties.clusters or ties.group_of or ties.common_events or ties.observed()
-        lowered = self._engines.static if differs else self._engines.behaving
-        return lowered.over(ties.static_overlay())
+        lowered = self._engines.behaving if self._has_only_causes else self._engines.static
+        return lowered.over(self.ties.static_overlay())
 
     @cached_property
     def _lowering(self) -> Lowering:
@@ -147,6 +149,10 @@ class DependentRanker:
         return self.ties.model.under(*waiting)
 
     def ranking(self, query: Query) -> Ranking:
+        measures = [measure_named(name) for name in (query.by, *query.also)]
+        is_special = any(m.reads_downtime or m.basis is Basis.FAILURE_ORDER for m in measures)
+        if self._has_only_causes and not is_special and query.only is None:
+            return self._as_gates(query, measures)
         behaviour = self._behaviour
         probability, low, high = behaviour.top.tolist()
         interval = (0.0, high) if self._method is Method.BOUND else (low, high)
@@ -167,6 +173,23 @@ class DependentRanker:
             return self._entries(measure_named(measure), query.top, only)
 
         return assemble_entries(heading, query, find, self._notes)
+
+    def _as_gates(self, query: Query, measures: list[Measure]) -> Ranking:
+        """Causes without evidence are just gates, so only the names differ from the engine's ranking."""
+        ranking = self.static.ranking(replace(query, top_event=self.top))
+        for measure in measures:
+            if measure.basis in _STRUCTURAL:
+                self._note_variables(measure)
+        return replace(
+            ranking,
+            model=self.ties.model,
+            names=[variable.removesuffix(OWN) for variable in ranking.names],
+            notes=(*ranking.notes, *dict.fromkeys(self._notes)),
+        )
+
+    def _note_variables(self, measure: Measure) -> None:
+        if any(victim in self._reach for victim in self.ties.all_victims()):
+            self._notes.append(_OVER_VARIABLES.format(measure.name))
 
     @cached_property
     def _unlisted(self) -> set[str]:
@@ -200,7 +223,7 @@ class DependentRanker:
             only = ()
         if measure.basis is Basis.FAILURE_ORDER:
             return self._time_aware(measure)
-        if measure.basis in (Basis.SPECTRAL, Basis.INFLUENCE, Basis.CUT_SETS):
+        if measure.basis in _STRUCTURAL:
             return self._structural(measure, top, only)
         behaviour = self._behaviour
         if measure.reads_downtime:
@@ -268,8 +291,7 @@ class DependentRanker:
         layers = sum(len(event.layers) - 1 for event in self.ties.common_events.values())
         ranking = _ranking_of(self.static, self.top, measure, top, only, layers)
         self._notes += ranking.notes
-        if any(victim in self._reach for victim in self.ties.all_victims()):
-            self._notes.append(_OVER_VARIABLES.format(measure.name))
+        self._note_variables(measure)
         return self._by_component(measure, entries_of(ranking, measure.name), ranking)
 
     def _by_component(

@@ -15,12 +15,11 @@ from faultrank.analysis.dependent.evidence import contradiction
 from faultrank.analysis.dependent.lowered_engine import LoweredEngine
 from faultrank.analysis.dependent.lowering import FORCE, KEEP, Case, Lowering
 from faultrank.analysis.dependent.reader import Ends, Reader, exactly, ratio, top_of
-from faultrank.analysis.overlay import HIDDEN
 from faultrank.engine.approximation import Method, weakest
 from faultrank.engine.measures import Measure
 from faultrank.engine.ranking.assembly import ABSENT, Entry
 from faultrank.engine.ranking.stated import TINY, Stated
-from faultrank.model.parts import GateKind
+from faultrank.model.parts import HIDDEN, GateKind
 
 _EVIDENCE = f"{HIDDEN}evidence"
 _UNDEFINED = exactly(math.nan)

@@ -9,10 +9,10 @@ from faultrank.analysis.dependent import markov
 from faultrank.analysis.dependent.causes import Causes
 from faultrank.analysis.dependent.common_events import CommonEvent, common_events, own_probabilities
 from faultrank.analysis.dependent.dynamic_gates import Cluster, Explorer, clusters
-from faultrank.analysis.overlay import HIDDEN, OWN, Overlay, Variable
+from faultrank.analysis.overlay import OWN, Overlay, Variable
 from faultrank.model.gate_kinds import GATE_RULES, SPARES
 from faultrank.model.model import Model
-from faultrank.model.parts import Component, GateKind, State
+from faultrank.model.parts import HIDDEN, Component, GateKind, State
 from faultrank.model.records.kinds import CommonCauseGroup, DependentGroup
 
 

@@ -6,12 +6,12 @@ as an AND, and so does a SEQ.
 
 from immutables import Map
 
-from faultrank.analysis.overlay import HIDDEN, Overlay, Variable
+from faultrank.analysis.overlay import Overlay, Variable
 from faultrank.engine.engine import Engine
 from faultrank.engine.results import Query
 from faultrank.engine.structure.decompose import find_modules
 from faultrank.model.model import Model
-from faultrank.model.parts import Component, Gate, GateKind, State
+from faultrank.model.parts import HIDDEN, Component, Gate, GateKind, State
 
 _BEFORE = f"{HIDDEN}before"
 _AFTER = f"{HIDDEN}after"

@@ -13,6 +13,7 @@ from faultrank.engine.ranking.ties import rank_with_ties
 from faultrank.engine.results import Figures, Interval, Query, Ranking
 from faultrank.model.errors import quoted
 from faultrank.model.model import Model
+from faultrank.model.parts import HIDDEN
 
 _NO_RISK = "the top event cannot occur as the model stands, so measures that divide by its probability are absent"
 _NO_RISK_FOUND = (
@@ -87,7 +88,7 @@ def _doubts(names: list[str], figures: Figures) -> tuple[str, ...]:
         return ()
     leaders = zip(names[:_LEADERS], figures.intervals or (), strict=False)
     doubtful = [
-        quoted(name)
+        quoted(name.partition(HIDDEN)[0])
         for name, ends in leaders
         if ends and ends[1] is not None and 0 <= 2 * ends[0] < ends[1]
     ]
