@@ -10,6 +10,7 @@ SECTIONS = (
     "service",
     "fleets",
     "scaling",
+    "causes",
     "scenarios",
     "spectra",
     "updates",
