@@ -16,8 +16,13 @@ scenarios:
   s: {element: one, source: internal}
   t: {element: one, source: internal}
   seen: {element: two, source: s or (s and t), severity: 3}
+hosts: {n: {probability: 0.1, in: d}}
+services:
+  v: {runs_on: [n, d], replica: q, calls: [{any_of: [w, g]}]}
+  w: {probability: 0.1, calls: [v]}
 """)
 _EVENTS = ["a", "b", "c", "d", "e", "f", "g", "h", "s", "t", "u", "seen", "seen.1", "top"]
+_EVENTS += ["n", "v", "w", "v/2", "w/self"]
 _PARAMETERS = ["p", "q", "r"]
 _TAGS = [{}, {}, {"dimension": "software"}, {"persistence": "transient"}, {"zone": "east"}]
 
@@ -45,6 +50,17 @@ def _scenario(rng, model):
     return kinds.Scenario(name, "one", causes, rng.choice([None, 2.0]), rng.choice(_TAGS))
 
 
+def _service(rng, model):
+    events = sorted(model.names())
+    return kinds.Service(
+        name=rng.choice("vwh"),
+        runs_on=_some(rng, ["", *events], 2),
+        replica=_expression(rng),
+        probability=rng.choice([None, _expression(rng)]),
+        calls=(_some(rng, ["v", "w", *events[:3]], 2),),
+    )
+
+
 def _record(rng, model):
     members = _some(rng, sorted({*model.components, "a", "b"}))
     name = rng.choice("xy")
@@ -62,6 +78,10 @@ def _record(rng, model):
             ),
             kinds.Constraint(name, rng.choice(_TAGS), excludes={"target": "user"}),
             kinds.Tactic(name, rng.choice(_TAGS)),
+            kinds.Host(members[0], _some(rng, _EVENTS, 1) * rng.randrange(2)),
+            _service(rng, model),
+            kinds.Journey(rng.choice("hu"), (_some(rng, _EVENTS, 2),), slo=0.99),
+            kinds.Feed(name, (kinds.StaleInput("a", "gone", 5.0),), {"a": _expression(rng)}, 60.0),
         ]
     )
 
@@ -101,6 +121,9 @@ def _step(rng, model):
             [ch.SetProbabilities([name], [rng.choice([0.01, 0.6])])],
             [ch.SetState(name, rng.choice(list(State)))],
             [ch.SetSeverity(name, rng.choice([None, 4.0]))],
+            [ch.Scale(rng.choice("vw"), rng.randint(1, 3), (name,))],
+            [ch.MoveReplica("v/0", name)],
+            [ch.SetCall(rng.choice("vwh"), _some(rng, events, 2), rng.choice(list(ch.Need)))],
             [ch.Observe(name, 5.0, 1.0)],
             [ch.AddParameter(rng.choice(_PARAMETERS), _expression(rng))],
             [ch.SetParameter(rng.choice(_PARAMETERS), _expression(rng))],

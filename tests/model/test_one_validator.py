@@ -77,7 +77,9 @@ def test_a_refused_outcome_would_not_be_loaded_either(seed):
                 continue  # This is a rule for edits only.
             with pytest.raises(Refusal):
                 outcome, _ = reapply(model, batch, 0.0)
-                build(outcome.definitions())
+                # A load without top events would take the journeys, which an edit does not.
+                again = build(outcome.definitions())
+                apply(again, [ch.SetTopEvents(outcome.top_events)])
             refused += 1
     assert refused > 30
 

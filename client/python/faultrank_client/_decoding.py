@@ -98,6 +98,8 @@ def ranking(message: ranking_pb2.Ranking) -> results.Ranking:
         components=[_component(entry, methods) for entry in message.components],
         component_count=message.component_count,
         notes=tuple(message.notes),
+        stale_inputs=tuple(record(results.StaleInput, each) for each in message.stale_inputs),
+        stale_input_count=message.stale_input_count,
     )
 
 

@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from faultrank_client._enums import number_of
 from faultrank_client.laws import Value, expression
+from faultrank_client.v1 import architecture_pb2 as _architecture
 from faultrank_client.v1 import change_pb2 as _pb
 from faultrank_client.v1 import model_pb2 as _model
 from faultrank_client.v1.change_pb2 import Change as Change
@@ -182,3 +183,30 @@ def set_severity(scenario: str, severity: float | None) -> Change:
 def observe(component: str, *, successes: float = 0, failures: float = 0) -> Change:
     """Counts since the last observation. They update the component's estimate, and so its probability."""
     return Change(observe=_pb.Observe(component=component, successes=successes, failures=failures))
+
+
+def scale(
+    service: str, replicas: int, *, hosts: Iterable[str] = (), needs: int | None = None
+) -> Change:
+    """New replicas go to `hosts` in turn. When there are fewer, the last slots are the ones to go."""
+    message = _architecture.Scale(
+        service=service, replicas=replicas, hosts=_names(hosts), needs=needs
+    )
+    return Change(scale=message)
+
+
+def move_replica(replica: str, host: str) -> Change:
+    """`replica` is a name such as "web/1". An empty host is one that is not known."""
+    return Change(move_replica=_architecture.MoveReplica(replica=replica, host=host))
+
+
+def set_call(
+    caller: str,
+    callees: str | Iterable[str],
+    need: Literal["needed", "optional", "none"] = "needed",
+) -> Change:
+    """Say how far a service or a journey depends on others. Of several that are needed, any one will do."""
+    number = number_of(_architecture.Need, need)
+    return Change(
+        set_call=_architecture.SetCall(caller=caller, callees=_names(callees), need=number)
+    )

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from faultrank_client.results import Interval, Move, Ranking
+from faultrank_client.results import Interval, Move, Ranking, StaleInput
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -138,6 +138,8 @@ class ElementRanking:
     elements: Sequence[RankedElement]
     moves: Sequence[Move] = ()
     top_probability_interval: Interval | None = None
+    stale_inputs: Sequence[StaleInput] = ()
+    stale_input_count: int = 0
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -4,7 +4,9 @@ from collections.abc import Iterable, Mapping
 from typing import Literal
 
 from faultrank_client._enums import number_of
+from faultrank_client.changes import _names
 from faultrank_client.laws import Value, expression
+from faultrank_client.v1 import architecture_pb2 as _architecture
 from faultrank_client.v1 import record_pb2 as _pb
 from faultrank_client.v1.change_pb2 import Change, RecordKey
 
@@ -17,8 +19,14 @@ Kind = Literal[
     "constraint",
     "tactic",
     "estimate",
+    "host",
+    "service",
+    "journey",
+    "feed",
 ]
 Features = Mapping[str, str]
+Calls = Iterable[str | Iterable[str]]
+"""Each is a callee, or several of which any one will do."""
 
 
 def common_cause_group(
@@ -134,6 +142,62 @@ def estimate(
         half_life_seconds=half_life_seconds,
     )
     return Change(put=_pb.Record(estimate=message))
+
+
+def host(name: str, within: str | Iterable[str] = ()) -> Change:
+    """Say what a component stands in, such as a zone. `changes.add_component` makes the component."""
+    return Change(put=_pb.Record(host=_architecture.Host(name=name, within=_names(within))))
+
+
+def _calls(calls: Calls) -> list[_architecture.NeededCall]:
+    groups = [calls] if isinstance(calls, str) else calls
+    return [_architecture.NeededCall(any_of=_names(group)) for group in groups]
+
+
+def service(
+    name: str,
+    *,
+    runs_on: Iterable[str] = (),
+    replicas: int = 0,
+    replica: Value | None = None,
+    needs: int = 0,
+    needs_share: float = 0.0,
+    probability: Value | None = None,
+    calls: Calls = (),
+    optional: Iterable[str] = (),
+    label: str = "",
+) -> Change:
+    """`runs_on` has a host for each replica. Where those are not known, give `replicas` in its place."""
+    hosts = _names(runs_on)
+    if hosts and replicas:
+        raise ValueError("give runs_on or replicas, not both")
+    message = _architecture.Service(
+        name=name,
+        runs_on=hosts or [""] * replicas,
+        replica=None if replica is None else expression(replica),
+        needs=needs,
+        needs_share=needs_share,
+        probability=None if probability is None else expression(probability),
+        calls=_calls(calls),
+        optional=_names(optional),
+        label=label,
+    )
+    return Change(put=_pb.Record(service=message))
+
+
+def journey(
+    name: str,
+    calls: Calls,
+    *,
+    optional: Iterable[str] = (),
+    slo: float | None = None,
+    label: str = "",
+) -> Change:
+    """A top event. `slo` is the availability aimed at, such as 0.999."""
+    message = _architecture.Journey(
+        name=name, calls=_calls(calls), optional=_names(optional), slo=slo, label=label
+    )
+    return Change(put=_pb.Record(journey=message))
 
 
 def drop(kind: Kind, name: str) -> Change:

@@ -48,6 +48,18 @@ class Move:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class StaleInput:
+    """An input for which a feed has no current data."""
+
+    name: str
+    """A component or a service; empty for all that a silent feed sets."""
+    reason: str
+    since: float
+    """In seconds since 1970."""
+    feed: str
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Ranking:
     model: str
     incarnation: str
@@ -67,6 +79,9 @@ class Ranking:
     """Why a measure is absent, or what it means in this model."""
     moves: Sequence[Move] = ()
     """In a watch: who entered, left or moved since the last ranking that it gave."""
+    stale_inputs: Sequence[StaleInput] = ()
+    """The first 100 of the model's."""
+    stale_input_count: int = 0
 
     @property
     def method(self) -> str:

@@ -5,6 +5,7 @@ export { refusalOf, type Refusal } from "./refusal.js";
 export { watchElementRanking, watchRanking, type WatchOptions, type WatchStatus } from "./watch.js";
 
 export * from "./gen/faultrank/v1/analysis_pb.js";
+export * from "./gen/faultrank/v1/architecture_pb.js";
 export * from "./gen/faultrank/v1/change_pb.js";
 export * from "./gen/faultrank/v1/error_pb.js";
 export * from "./gen/faultrank/v1/expression_pb.js";

@@ -14,7 +14,7 @@ from faultrank.model.model import Model
 from faultrank.model.parts import Formula, GateKind
 from faultrank.model.records.checks import kind_name
 from faultrank.model.records.derived import default_top_events, named_gates
-from faultrank.model.records.kinds import DependentGroup, Record, Scenario
+from faultrank.model.records.kinds import DependentGroup, Host, Journey, Record, Scenario
 
 _NAMES_SHOWN = 5
 
@@ -101,7 +101,7 @@ class Document:
             self._place_problems(refused.problems, file)
         if self.problems:
             raise Refusal(sorted(self.problems, key=lambda problem: (problem.file, problem.line)))
-        if len(tops) > 1 and not self.top_events and not model.all(Scenario):
+        if len(tops) > 1 and not self.top_events and not model.has(Scenario, Journey):
             message = f"several top events: {_some(tops)}; the default is {quoted(tops[0])}"
             self.warn(message, self.defined[tops[0]], tops[0])
         loose = (
@@ -112,7 +112,7 @@ class Document:
         grouped = {
             member for group in model.all(DependentGroup).values() for member in group.members
         }
-        if unused := sorted(set(loose).difference(tops, grouped)):
+        if unused := sorted(set(loose).difference(tops, grouped, model.all(Host))):
             self.warn(
                 f"under no gate, so in no ranking: {_some(unused)}",
                 self.defined[unused[0]],
@@ -155,8 +155,15 @@ class Document:
                 problem.reason is Reason.NO_TOP_EVENT or (unknown and problem.item in refused)
             ):
                 continue
-            place = (self.mentioned if unknown else self.defined).get(problem.item, Place(file, 0))
+            places = self.mentioned if unknown else self.defined
+            place = places.get(problem.item) or self._place_of_maker(problem.item) or Place(file, 0)
             self.problems.append(replace(problem, file=place.file, line=place.line))
+
+    def _place_of_maker(self, event: str) -> Place | None:
+        """For an event such as `web/0/down`, where `web` is defined."""
+        while "/" in event and event not in self.defined:
+            event = event.rpartition("/")[0]
+        return self.defined.get(event)
 
 
 def _some(names: Sequence[str]) -> str:

@@ -69,10 +69,11 @@ class Fields:
         """A list, where one item may stand for a list of one."""
         return node.value if isinstance(node.value, list) else [node]
 
+    def is_nothing(self, node: Node) -> bool:
+        return node.value == "" or (node.value in _NOTHING and not node.is_quoted)
+
     def optional_text(self, node: Node | None) -> str:
-        if node is None or (node.value in ("null", "~") and not node.is_quoted):
-            return ""
-        return self.text(node)
+        return "" if node is None or self.is_nothing(node) else self.text(node)
 
     def text(self, node: Node) -> str:
         if not isinstance(node.value, str):

@@ -2,7 +2,8 @@
 
 A `model` is a value made of `parts`: components, gates (see `gate_kinds`) and house events. A
 component's chance is one of the `expressions`, which may use failure `laws` and `parameters`.
-`records` holds what a model says beside its trees.
+`records` holds what a model says beside its trees, and `architecture` turns its hosts, services and
+journeys into components and gates. `caveats` says which of its inputs are stale or assumed.
 
 `editing` is the way in. It has a `draft` carry out a batch of `changes`, and `validation` check
 whatever they touched or reach through `mentions`. A model is loaded in the same way, as an edit of

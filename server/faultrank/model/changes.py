@@ -1,5 +1,7 @@
 """The changes that a model accepts. The store keeps them by tag and field name."""
 
+from enum import StrEnum
+
 from msgspec import Struct
 
 from faultrank.model.parts import Component, Expression, Gate, GateKind, State
@@ -125,6 +127,36 @@ class Observe(_Change, frozen=True):
     failures: float = 0.0
 
 
+class Scale(_Change, frozen=True):
+    """Give a service this many replicas. The last slots are the ones that come and go."""
+
+    name: str
+    replicas: int
+    hosts: tuple[str, ...] = ()
+    """For the new replicas, in turn. Without any, their placement is not known."""
+    needs: int | None = None
+
+
+class MoveReplica(_Change, frozen=True):
+    name: str
+    """The replica's, such as `web/1`."""
+    host: str = ""
+
+
+class Need(StrEnum):
+    NEEDED = "needed"
+    OPTIONAL = "optional"
+    NONE = "none"
+
+
+class SetCall(_Change, frozen=True):
+    """Say how far a service or a journey depends on others. Of several that are needed, any one will do."""
+
+    name: str
+    callees: tuple[str, ...]
+    need: Need = Need.NEEDED
+
+
 Change = (
     SetProbabilities
     | SetChance
@@ -146,4 +178,7 @@ Change = (
     | Drop
     | SetSeverity
     | Observe
+    | Scale
+    | MoveReplica
+    | SetCall
 )

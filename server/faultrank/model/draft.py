@@ -9,15 +9,16 @@ from msgspec.structs import asdict, replace
 
 from faultrank.model import changes as ch
 from faultrank.model import mentions
+from faultrank.model.architecture.draft import ArchitectureDraft
 from faultrank.model.errors import Hints, Problem, Reason, quoted
 from faultrank.model.gate_kinds import DYNAMIC, GATE_RULES
 from faultrank.model.mentions import COMPONENT, Definition, Key
 from faultrank.model.model import Model
 from faultrank.model.parameters import ParameterDraft
 from faultrank.model.parts import Component, Expression, Gate
-from faultrank.model.records.derived import observation
+from faultrank.model.records.derived import observation, scenario_events
 from faultrank.model.records.draft import RecordDraft
-from faultrank.model.records.kinds import Record
+from faultrank.model.records.kinds import Feed, Record, Scenario
 from faultrank.model.validation import Touched
 
 
@@ -31,7 +32,7 @@ class Draft:
         self.base = base
         self.time = time
         self.trusted = trusted
-        """The changes come from the log, so the events of a scenario need no guarding."""
+        """The changes come from the log, so the events that records make need no guarding."""
         self.problems: list[Problem] = []
         self.hints = Hints()
         self.components = base.components.mutate()
@@ -40,6 +41,7 @@ class Draft:
         self.house_events = base.house_events.mutate()
         self.top_events = base.top_events
         self.records = RecordDraft(base)
+        self.architecture = ArchitectureDraft(base, self.records, self.problems, self.hints)
         self.parameters = ParameterDraft(base.parameters, self.problems, self.hints)
         # These are dictionaries for their order, which is the order of the problems reported.
         self.described: dict[str, None] = {}
@@ -48,10 +50,11 @@ class Draft:
 
     def finish(self, batch: Iterable[ch.Change]) -> tuple[Model, Touched]:
         for change in batch:
-            if not self.trusted and (problem := self.records.guard(change)):
+            if not self.trusted and (problem := self._guard(change)):
                 self.problems.append(problem)
             else:
                 self._apply(change)
+        self._apply_all(self.architecture.gate_changes(self.gates))  # type: ignore[arg-type]
         self._follow_parameters()
         model = Model(
             components=self.components.finish(),
@@ -64,6 +67,7 @@ class Draft:
             records=self.records.finish(),
             entangling=self._entangling(),
             mentions=mentions.updated(self.base.mentions, self._changed_definitions()),
+            architecture=self.architecture.finish(),
         )
         touched = Touched(
             events=self.redefined,
@@ -74,6 +78,9 @@ class Draft:
             top_events=model.top_events is not self.base.top_events,
         )
         return model, touched
+
+    def _guard(self, change: ch.Change) -> Problem | None:
+        return self.records.guard(change) or self.architecture.guard(change)
 
     def _follow_parameters(self) -> None:
         """Note which parameters the new laws read, and which laws the new parameters reach."""
@@ -152,11 +159,24 @@ class Draft:
             case ch.RemoveParameter(name):
                 self.parameters.remove(name)
             case ch.Observe():
-                for step in observation(self, change, self.time):
-                    self._apply(step)
+                self._apply_all(observation(self, change, self.time))
+            case ch.Put(Feed(time=0.0) as feed):
+                self._change_record(ch.Put(replace(feed, time=self.time)))
             case ch.Put() | ch.Drop() | ch.SetSeverity():
-                for step in self.records.apply(change, self.problems):
-                    self._apply(step)
+                self._change_record(change)
+            case ch.Scale() | ch.MoveReplica() | ch.SetCall():
+                self._apply_all(self.architecture.edit(change))
+
+    def _apply_all(self, steps: Iterable[ch.Change]) -> None:
+        for step in steps:
+            self._apply(step)
+
+    def _change_record(self, change: ch.Put | ch.Drop | ch.SetSeverity) -> None:
+        replaced = self.records.apply(change, self.problems)
+        if replaced and replaced.kind == Scenario.__name__:
+            self._apply_all(scenario_events(replaced.old, replaced.new))
+        elif replaced:
+            self._apply_all(self.architecture.follow(*replaced))
 
     def record(self, kind: str, name: str) -> Record | None:
         found: Record | None = self.records.get(kind, name)

@@ -8,6 +8,7 @@ is removed or gets a new probability, and at no other time.
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import assert_never
 
 from immutables import Map
@@ -21,8 +22,12 @@ from faultrank.model.records.kinds import (
     Element,
     Estimate,
     Feature,
+    Feed,
+    Host,
+    Journey,
     Record,
     Scenario,
+    Service,
     Tactic,
 )
 
@@ -36,6 +41,8 @@ CHANCE = "chance"
 PARAMETER = "parameter"
 COMPONENT = "component"
 FAILURE_DOMAIN: Key = ("failure domain", "")
+UNKNOWN_PLACEMENT: Key = ("unknown placement", "")
+"""Stands for the host of any replica that has none."""
 
 
 def subjects_of(definition: Definition) -> set[Key]:
@@ -55,10 +62,26 @@ def subjects_of(definition: Definition) -> set[Key]:
             return {FAILURE_DOMAIN}
         case Estimate():
             return {(EVENT, definition.name)}
-        case Element() | Feature():
+        case Host():
+            return _keys(EVENT, (definition.name, *definition.within))
+        case Service():
+            return _called(definition) | _placed(definition)
+        case Journey():
+            return _called(definition)
+        case Element() | Feature() | Feed():
             return set()
         case _:
             assert_never(definition)
+
+
+def _called(caller: Service | Journey) -> set[Key]:
+    return _keys(EVENT, chain(caller.optional, *caller.calls))
+
+
+def _placed(service: Service) -> set[Key]:
+    laws = (law for law in (service.replica, service.probability) if law is not None)
+    hosts = {(EVENT, host) if host else UNKNOWN_PLACEMENT for host in service.runs_on}
+    return hosts | _keys(PARAMETER, _names(laws))
 
 
 def _keys(kind: str, names: Iterable[str]) -> set[Key]:

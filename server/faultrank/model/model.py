@@ -1,13 +1,15 @@
 """The model: an immutable value whose revisions share all that a change leaves alone."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import Any, TypeVar
 
 from immutables import Map
 
 from faultrank.model import changes as ch
+from faultrank.model.architecture.index import Index
+from faultrank.model.architecture.replicas import service_components
 from faultrank.model.errors import Reason, quoted, refusal, suggestion
 from faultrank.model.expressions import probabilities_of
 from faultrank.model.gate_kinds import GATE_RULES
@@ -16,7 +18,7 @@ from faultrank.model.mentions import Mentions
 from faultrank.model.parameters import Parameters
 from faultrank.model.parts import MISSION_TIME, Component, Expression, Gate, GateKind, State
 from faultrank.model.records.derived import SCENARIO_PROBABILITY, scenario_gates
-from faultrank.model.records.kinds import Record, Scenario
+from faultrank.model.records.kinds import Host, Journey, Record, Scenario, Service
 
 Kind = TypeVar("Kind")
 _NONE: Map[str, Any] = Map()
@@ -43,6 +45,8 @@ class Model:
     """The common causes and the dynamic gates."""
     mentions: Mentions = field(default_factory=Map, compare=False, repr=False)
     """The records and causes that rely on each subject."""
+    architecture: Index = field(default_factory=Index, compare=False, repr=False)
+    """Which events were made by hosts, services and journeys."""
 
     def has(self, *kinds: type) -> bool:
         return bool(self.records) and any(self.records.get(kind.__name__) for kind in kinds)
@@ -90,6 +94,7 @@ class Model:
             self.records,
             self.entangling,
             self.mentions,
+            self.architecture,
         )
 
     def top_event(self, name: str = "") -> str:
@@ -115,10 +120,16 @@ class Model:
                     stack.extend(reversed(self.gates[name].inputs))
         return seen
 
+    def without_architecture(self) -> "Model":
+        """With the events that hosts, services and journeys make as ordinary ones."""
+        kinds = (Host.__name__, Service.__name__, Journey.__name__)
+        others = {kind: records for kind, records in self.records.items() if kind not in kinds}
+        return replace(self, records=Map(others), architecture=Index())
+
     def definitions(self, *, with_derived: bool = False) -> Iterator[ch.Change]:
         """The changes that build this model from nothing, in reading order.
 
-        `with_derived` also spells out the events that scenarios make, which cannot then be applied.
+        `with_derived` also spells out the events that records make, which cannot then be applied.
         """
         for name, value in sorted(self.parameters.definitions.items()):
             yield (ch.SetParameter if name == MISSION_TIME else ch.AddParameter)(name, value)
@@ -127,9 +138,12 @@ class Model:
         scenarios = _NONE if with_derived else self.all(Scenario)
         used = self.under(*self.top_events)
         derived = {name for scenario in scenarios.values() for name in scenario_gates(scenario)}
+        if not with_derived:
+            derived.update(self.architecture.makers)
+        first_chances = dict.fromkeys(scenarios, SCENARIO_PROBABILITY) | self._first_chances()
         for name in chain(used, sorted(name for name in self.names() if name not in used)):
-            if name in self.components and name in scenarios:
-                yield from self._scenario_details(name)
+            if name in self.components and name in first_chances and not with_derived:
+                yield from self._changed_since_made(name, first_chances[name])
             elif name in self.components:
                 yield ch.AddComponent(name, self.chances[name], self.components[name])
             elif name in self.house_events:
@@ -138,8 +152,13 @@ class Model:
                 yield ch.AddGate(name, self.gates[name])
         yield ch.SetTopEvents(self.top_events)
 
-    def _scenario_details(self, name: str) -> Iterator[ch.Change]:
-        if self.chances[name] != SCENARIO_PROBABILITY:
+    def _first_chances(self) -> dict[str, Expression]:
+        """Of the services' components, as their records give them."""
+        made = (service_components(service) for service in self.all(Service).values())
+        return {name: chance for own in made for name, (chance, _) in own.items()}
+
+    def _changed_since_made(self, name: str, first_chance: Expression) -> Iterator[ch.Change]:
+        if self.chances[name] != first_chance:
             yield ch.SetChance(name, self.chances[name])
         if (state := self.components[name].state) is not State.UNKNOWN:
             yield ch.SetState(name, state)

@@ -122,19 +122,28 @@ class _Validator:
                 if gate := model.gates.get(name):
                     yield from self._gate(name, gate)
             elif name in model.users:
-                user = model.users[name][0]
-                message = f"{quoted(name)} is removed, but gate {quoted(user)} still uses it"
+                user = self._in_words(model.users[name][0])
+                message = f"{quoted(name)} is removed, but {user} still uses it"
                 yield Problem(Reason.STILL_IN_USE, message, name)
         yield from cycles(self._gates, lambda name: model.users.get(name, ()))
 
+    def _in_words(self, gate: str) -> str:
+        """A gate as its author knows it, which for one that a record made is that record."""
+        return str(self._model.architecture.makers.get(gate, f"gate {quoted(gate)}"))
+
     def _gate(self, name: str, gate: Gate) -> Iterator[Problem]:
         yield from _label_problems(name, gate.label)
-        if problem := gate_problem(name, gate):
+        if not gate.inputs and name in self._model.architecture.makers:
+            message = (
+                f"{self._in_words(name)} has no replicas, probability or call that could fail it"
+            )
+            yield Problem(Reason.INVALID_RECORD, message, name)
+        elif problem := gate_problem(name, gate):
             yield problem
         for event in gate.inputs:
             if event not in self._model and event not in self._touched.events:
                 hint = self._hints.suggest(event, self._model.names())
-                message = f"unknown event {quoted(event)} in gate {quoted(name)}{hint}"
+                message = f"unknown event {quoted(event)} in {self._in_words(name)}{hint}"
                 yield Problem(Reason.UNKNOWN_NAME, message, event)
 
     def _tops_to_check(self) -> Iterable[str]:

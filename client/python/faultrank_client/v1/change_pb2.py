@@ -22,41 +22,42 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from faultrank_client.v1 import architecture_pb2 as faultrank_dot_v1_dot_architecture__pb2
 from faultrank_client.v1 import expression_pb2 as faultrank_dot_v1_dot_expression__pb2
 from faultrank_client.v1 import model_pb2 as faultrank_dot_v1_dot_model__pb2
 from faultrank_client.v1 import record_pb2 as faultrank_dot_v1_dot_record__pb2
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19\x66\x61ultrank/v1/change.proto\x12\x0c\x66\x61ultrank.v1\x1a\x1d\x66\x61ultrank/v1/expression.proto\x1a\x18\x66\x61ultrank/v1/model.proto\x1a\x19\x66\x61ultrank/v1/record.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xa5\x01\n\x05\x42\x61tch\x12\r\n\x05model\x18\x01 \x01(\t\x12%\n\x07\x63hanges\x18\x02 \x03(\x0b\x32\x14.faultrank.v1.Change\x12\x12\n\nrequest_id\x18\x03 \x01(\t\x12\x1e\n\x11\x65xpected_revision\x18\x04 \x01(\x04H\x00\x88\x01\x01\x12\x1c\n\x14\x65xpected_incarnation\x18\x05 \x01(\tB\x14\n\x12_expected_revision\"\xa4\x07\n\x06\x43hange\x12;\n\x11set_probabilities\x18\x01 \x01(\x0b\x32\x1e.faultrank.v1.SetProbabilitiesH\x00\x12-\n\nset_chance\x18\x02 \x01(\x0b\x32\x17.faultrank.v1.SetChanceH\x00\x12+\n\tset_state\x18\x03 \x01(\x0b\x32\x16.faultrank.v1.SetStateH\x00\x12=\n\x12\x64\x65scribe_component\x18\x04 \x01(\x0b\x32\x1f.faultrank.v1.DescribeComponentH\x00\x12\x30\n\radd_component\x18\x05 \x01(\x0b\x32\x17.faultrank.v1.ComponentH\x00\x12\x1a\n\x10remove_component\x18\x06 \x01(\tH\x00\x12&\n\x08\x61\x64\x64_gate\x18\x07 \x01(\x0b\x32\x12.faultrank.v1.GateH\x00\x12/\n\x0bupdate_gate\x18\x08 \x01(\x0b\x32\x18.faultrank.v1.UpdateGateH\x00\x12\x15\n\x0bremove_gate\x18\t \x01(\tH\x00\x12\x33\n\x0f\x61\x64\x64_house_event\x18\n \x01(\x0b\x32\x18.faultrank.v1.HouseEventH\x00\x12\x33\n\x0fset_house_event\x18\x0b \x01(\x0b\x32\x18.faultrank.v1.HouseEventH\x00\x12\x1c\n\x12remove_house_event\x18\x0c \x01(\tH\x00\x12-\n\x0eset_top_events\x18\r \x01(\x0b\x32\x13.faultrank.v1.NamesH\x00\x12\x30\n\radd_parameter\x18\x0e \x01(\x0b\x32\x17.faultrank.v1.ParameterH\x00\x12\x30\n\rset_parameter\x18\x0f \x01(\x0b\x32\x17.faultrank.v1.ParameterH\x00\x12\x1a\n\x10remove_parameter\x18\x10 \x01(\tH\x00\x12\x1a\n\x10set_mission_time\x18\x11 \x01(\x01H\x00\x12#\n\x03put\x18\x12 \x01(\x0b\x32\x14.faultrank.v1.RecordH\x00\x12\'\n\x04\x64rop\x18\x13 \x01(\x0b\x32\x17.faultrank.v1.RecordKeyH\x00\x12\x31\n\x0cset_severity\x18\x14 \x01(\x0b\x32\x19.faultrank.v1.SetSeverityH\x00\x12(\n\x07observe\x18\x15 \x01(\x0b\x32\x15.faultrank.v1.ObserveH\x00\x42\x06\n\x04kind\"\x16\n\x05Names\x12\r\n\x05names\x18\x01 \x03(\t\"=\n\x10SetProbabilities\x12\x12\n\ncomponents\x18\x01 \x03(\t\x12\x15\n\rprobabilities\x18\x02 \x03(\x01\"\x7f\n\tSetChance\x12\x11\n\tcomponent\x18\x01 \x01(\t\x12\x15\n\x0bprobability\x18\x02 \x01(\x01H\x00\x12\x15\n\x0breliability\x18\x03 \x01(\x01H\x00\x12\'\n\x03law\x18\x04 \x01(\x0b\x32\x18.faultrank.v1.ExpressionH\x00\x42\x08\n\x06\x63hance\"A\n\x08SetState\x12\x11\n\tcomponent\x18\x01 \x01(\t\x12\"\n\x05state\x18\x02 \x01(\x0e\x32\x13.faultrank.v1.State\"\xae\x01\n\x11\x44\x65scribeComponent\x12\x11\n\tcomponent\x18\x01 \x01(\t\x12\x12\n\x05label\x18\x02 \x01(\tH\x00\x88\x01\x01\x12\x14\n\x07\x65lement\x18\x03 \x01(\tH\x01\x88\x01\x01\x12\"\n\x05\x66\x61ils\x18\x04 \x01(\x0b\x32\x13.faultrank.v1.Names\x12\x15\n\x08\x64ormancy\x18\x05 \x01(\x01H\x02\x88\x01\x01\x42\x08\n\x06_labelB\n\n\x08_elementB\x0b\n\t_dormancy\"\xde\x01\n\nUpdateGate\x12\x0c\n\x04gate\x18\x01 \x01(\t\x12)\n\x04kind\x18\x02 \x01(\x0e\x32\x16.faultrank.v1.GateKindH\x00\x88\x01\x01\x12\x14\n\x07minimum\x18\x03 \x01(\rH\x01\x88\x01\x01\x12#\n\x06inputs\x18\x04 \x01(\x0b\x32\x13.faultrank.v1.Names\x12\x12\n\nadd_inputs\x18\x05 \x03(\t\x12\x15\n\rremove_inputs\x18\x06 \x03(\t\x12\x12\n\x05label\x18\x07 \x01(\tH\x02\x88\x01\x01\x42\x07\n\x05_kindB\n\n\x08_minimumB\x08\n\x06_label\"A\n\tRecordKey\x12&\n\x04kind\x18\x01 \x01(\x0e\x32\x18.faultrank.v1.RecordKind\x12\x0c\n\x04name\x18\x02 \x01(\t\"C\n\x0bSetSeverity\x12\x10\n\x08scenario\x18\x01 \x01(\t\x12\x15\n\x08severity\x18\x02 \x01(\x01H\x00\x88\x01\x01\x42\x0b\n\t_severity\"A\n\x07Observe\x12\x11\n\tcomponent\x18\x01 \x01(\t\x12\x11\n\tsuccesses\x18\x02 \x01(\x01\x12\x10\n\x08\x66\x61ilures\x18\x03 \x01(\x01\"\xaa\x01\n\x0cHistoryEntry\x12\x10\n\x08revision\x18\x01 \x01(\x04\x12(\n\x04time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0e\n\x06\x61uthor\x18\x03 \x01(\t\x12\x12\n\nrequest_id\x18\x04 \x01(\t\x12\x13\n\x0bwhole_model\x18\x05 \x01(\x08\x12%\n\x07\x63hanges\x18\x06 \x03(\x0b\x32\x14.faultrank.v1.Changeb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19\x66\x61ultrank/v1/change.proto\x12\x0c\x66\x61ultrank.v1\x1a\x1f\x66\x61ultrank/v1/architecture.proto\x1a\x1d\x66\x61ultrank/v1/expression.proto\x1a\x18\x66\x61ultrank/v1/model.proto\x1a\x19\x66\x61ultrank/v1/record.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xa5\x01\n\x05\x42\x61tch\x12\r\n\x05model\x18\x01 \x01(\t\x12%\n\x07\x63hanges\x18\x02 \x03(\x0b\x32\x14.faultrank.v1.Change\x12\x12\n\nrequest_id\x18\x03 \x01(\t\x12\x1e\n\x11\x65xpected_revision\x18\x04 \x01(\x04H\x00\x88\x01\x01\x12\x1c\n\x14\x65xpected_incarnation\x18\x05 \x01(\tB\x14\n\x12_expected_revision\"\xa8\x08\n\x06\x43hange\x12;\n\x11set_probabilities\x18\x01 \x01(\x0b\x32\x1e.faultrank.v1.SetProbabilitiesH\x00\x12-\n\nset_chance\x18\x02 \x01(\x0b\x32\x17.faultrank.v1.SetChanceH\x00\x12+\n\tset_state\x18\x03 \x01(\x0b\x32\x16.faultrank.v1.SetStateH\x00\x12=\n\x12\x64\x65scribe_component\x18\x04 \x01(\x0b\x32\x1f.faultrank.v1.DescribeComponentH\x00\x12\x30\n\radd_component\x18\x05 \x01(\x0b\x32\x17.faultrank.v1.ComponentH\x00\x12\x1a\n\x10remove_component\x18\x06 \x01(\tH\x00\x12&\n\x08\x61\x64\x64_gate\x18\x07 \x01(\x0b\x32\x12.faultrank.v1.GateH\x00\x12/\n\x0bupdate_gate\x18\x08 \x01(\x0b\x32\x18.faultrank.v1.UpdateGateH\x00\x12\x15\n\x0bremove_gate\x18\t \x01(\tH\x00\x12\x33\n\x0f\x61\x64\x64_house_event\x18\n \x01(\x0b\x32\x18.faultrank.v1.HouseEventH\x00\x12\x33\n\x0fset_house_event\x18\x0b \x01(\x0b\x32\x18.faultrank.v1.HouseEventH\x00\x12\x1c\n\x12remove_house_event\x18\x0c \x01(\tH\x00\x12-\n\x0eset_top_events\x18\r \x01(\x0b\x32\x13.faultrank.v1.NamesH\x00\x12\x30\n\radd_parameter\x18\x0e \x01(\x0b\x32\x17.faultrank.v1.ParameterH\x00\x12\x30\n\rset_parameter\x18\x0f \x01(\x0b\x32\x17.faultrank.v1.ParameterH\x00\x12\x1a\n\x10remove_parameter\x18\x10 \x01(\tH\x00\x12\x1a\n\x10set_mission_time\x18\x11 \x01(\x01H\x00\x12#\n\x03put\x18\x12 \x01(\x0b\x32\x14.faultrank.v1.RecordH\x00\x12\'\n\x04\x64rop\x18\x13 \x01(\x0b\x32\x17.faultrank.v1.RecordKeyH\x00\x12\x31\n\x0cset_severity\x18\x14 \x01(\x0b\x32\x19.faultrank.v1.SetSeverityH\x00\x12(\n\x07observe\x18\x15 \x01(\x0b\x32\x15.faultrank.v1.ObserveH\x00\x12$\n\x05scale\x18\x16 \x01(\x0b\x32\x13.faultrank.v1.ScaleH\x00\x12\x31\n\x0cmove_replica\x18\x17 \x01(\x0b\x32\x19.faultrank.v1.MoveReplicaH\x00\x12)\n\x08set_call\x18\x18 \x01(\x0b\x32\x15.faultrank.v1.SetCallH\x00\x42\x06\n\x04kind\"\x16\n\x05Names\x12\r\n\x05names\x18\x01 \x03(\t\"=\n\x10SetProbabilities\x12\x12\n\ncomponents\x18\x01 \x03(\t\x12\x15\n\rprobabilities\x18\x02 \x03(\x01\"\x7f\n\tSetChance\x12\x11\n\tcomponent\x18\x01 \x01(\t\x12\x15\n\x0bprobability\x18\x02 \x01(\x01H\x00\x12\x15\n\x0breliability\x18\x03 \x01(\x01H\x00\x12\'\n\x03law\x18\x04 \x01(\x0b\x32\x18.faultrank.v1.ExpressionH\x00\x42\x08\n\x06\x63hance\"A\n\x08SetState\x12\x11\n\tcomponent\x18\x01 \x01(\t\x12\"\n\x05state\x18\x02 \x01(\x0e\x32\x13.faultrank.v1.State\"\xae\x01\n\x11\x44\x65scribeComponent\x12\x11\n\tcomponent\x18\x01 \x01(\t\x12\x12\n\x05label\x18\x02 \x01(\tH\x00\x88\x01\x01\x12\x14\n\x07\x65lement\x18\x03 \x01(\tH\x01\x88\x01\x01\x12\"\n\x05\x66\x61ils\x18\x04 \x01(\x0b\x32\x13.faultrank.v1.Names\x12\x15\n\x08\x64ormancy\x18\x05 \x01(\x01H\x02\x88\x01\x01\x42\x08\n\x06_labelB\n\n\x08_elementB\x0b\n\t_dormancy\"\xde\x01\n\nUpdateGate\x12\x0c\n\x04gate\x18\x01 \x01(\t\x12)\n\x04kind\x18\x02 \x01(\x0e\x32\x16.faultrank.v1.GateKindH\x00\x88\x01\x01\x12\x14\n\x07minimum\x18\x03 \x01(\rH\x01\x88\x01\x01\x12#\n\x06inputs\x18\x04 \x01(\x0b\x32\x13.faultrank.v1.Names\x12\x12\n\nadd_inputs\x18\x05 \x03(\t\x12\x15\n\rremove_inputs\x18\x06 \x03(\t\x12\x12\n\x05label\x18\x07 \x01(\tH\x02\x88\x01\x01\x42\x07\n\x05_kindB\n\n\x08_minimumB\x08\n\x06_label\"A\n\tRecordKey\x12&\n\x04kind\x18\x01 \x01(\x0e\x32\x18.faultrank.v1.RecordKind\x12\x0c\n\x04name\x18\x02 \x01(\t\"C\n\x0bSetSeverity\x12\x10\n\x08scenario\x18\x01 \x01(\t\x12\x15\n\x08severity\x18\x02 \x01(\x01H\x00\x88\x01\x01\x42\x0b\n\t_severity\"A\n\x07Observe\x12\x11\n\tcomponent\x18\x01 \x01(\t\x12\x11\n\tsuccesses\x18\x02 \x01(\x01\x12\x10\n\x08\x66\x61ilures\x18\x03 \x01(\x01\"\xaa\x01\n\x0cHistoryEntry\x12\x10\n\x08revision\x18\x01 \x01(\x04\x12(\n\x04time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0e\n\x06\x61uthor\x18\x03 \x01(\t\x12\x12\n\nrequest_id\x18\x04 \x01(\t\x12\x13\n\x0bwhole_model\x18\x05 \x01(\x08\x12%\n\x07\x63hanges\x18\x06 \x03(\x0b\x32\x14.faultrank.v1.Changeb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'faultrank_client.v1.change_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_BATCH']._serialized_start=161
-  _globals['_BATCH']._serialized_end=326
-  _globals['_CHANGE']._serialized_start=329
-  _globals['_CHANGE']._serialized_end=1261
-  _globals['_NAMES']._serialized_start=1263
-  _globals['_NAMES']._serialized_end=1285
-  _globals['_SETPROBABILITIES']._serialized_start=1287
-  _globals['_SETPROBABILITIES']._serialized_end=1348
-  _globals['_SETCHANCE']._serialized_start=1350
-  _globals['_SETCHANCE']._serialized_end=1477
-  _globals['_SETSTATE']._serialized_start=1479
-  _globals['_SETSTATE']._serialized_end=1544
-  _globals['_DESCRIBECOMPONENT']._serialized_start=1547
-  _globals['_DESCRIBECOMPONENT']._serialized_end=1721
-  _globals['_UPDATEGATE']._serialized_start=1724
-  _globals['_UPDATEGATE']._serialized_end=1946
-  _globals['_RECORDKEY']._serialized_start=1948
-  _globals['_RECORDKEY']._serialized_end=2013
-  _globals['_SETSEVERITY']._serialized_start=2015
-  _globals['_SETSEVERITY']._serialized_end=2082
-  _globals['_OBSERVE']._serialized_start=2084
-  _globals['_OBSERVE']._serialized_end=2149
-  _globals['_HISTORYENTRY']._serialized_start=2152
-  _globals['_HISTORYENTRY']._serialized_end=2322
+  _globals['_BATCH']._serialized_start=194
+  _globals['_BATCH']._serialized_end=359
+  _globals['_CHANGE']._serialized_start=362
+  _globals['_CHANGE']._serialized_end=1426
+  _globals['_NAMES']._serialized_start=1428
+  _globals['_NAMES']._serialized_end=1450
+  _globals['_SETPROBABILITIES']._serialized_start=1452
+  _globals['_SETPROBABILITIES']._serialized_end=1513
+  _globals['_SETCHANCE']._serialized_start=1515
+  _globals['_SETCHANCE']._serialized_end=1642
+  _globals['_SETSTATE']._serialized_start=1644
+  _globals['_SETSTATE']._serialized_end=1709
+  _globals['_DESCRIBECOMPONENT']._serialized_start=1712
+  _globals['_DESCRIBECOMPONENT']._serialized_end=1886
+  _globals['_UPDATEGATE']._serialized_start=1889
+  _globals['_UPDATEGATE']._serialized_end=2111
+  _globals['_RECORDKEY']._serialized_start=2113
+  _globals['_RECORDKEY']._serialized_end=2178
+  _globals['_SETSEVERITY']._serialized_start=2180
+  _globals['_SETSEVERITY']._serialized_end=2247
+  _globals['_OBSERVE']._serialized_start=2249
+  _globals['_OBSERVE']._serialized_end=2314
+  _globals['_HISTORYENTRY']._serialized_start=2317
+  _globals['_HISTORYENTRY']._serialized_end=2487
 # @@protoc_insertion_point(module_scope)

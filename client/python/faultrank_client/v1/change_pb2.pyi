@@ -4,6 +4,7 @@ isort:skip_file
 """
 
 from collections import abc as _abc
+from faultrank_client.v1 import architecture_pb2 as _architecture_pb2
 from faultrank_client.v1 import expression_pb2 as _expression_pb2
 from faultrank_client.v1 import model_pb2 as _model_pb2
 from faultrank_client.v1 import record_pb2 as _record_pb2
@@ -91,6 +92,9 @@ class Change(_message.Message):
     DROP_FIELD_NUMBER: _builtins.int
     SET_SEVERITY_FIELD_NUMBER: _builtins.int
     OBSERVE_FIELD_NUMBER: _builtins.int
+    SCALE_FIELD_NUMBER: _builtins.int
+    MOVE_REPLICA_FIELD_NUMBER: _builtins.int
+    SET_CALL_FIELD_NUMBER: _builtins.int
     remove_component: _builtins.str
     """The component's name. No gate may use it once the batch is done."""
     remove_gate: _builtins.str
@@ -165,6 +169,18 @@ class Change(_message.Message):
     def observe(self) -> Global___Observe:
         """Update a component's estimate, and so its probability."""
 
+    @_builtins.property
+    def scale(self) -> _architecture_pb2.Scale:
+        """Give a service more replicas, or fewer."""
+
+    @_builtins.property
+    def move_replica(self) -> _architecture_pb2.MoveReplica:
+        """Put a replica on another host."""
+
+    @_builtins.property
+    def set_call(self) -> _architecture_pb2.SetCall:
+        """Add a call, make it optional, or take it away."""
+
     def __init__(
         self,
         *,
@@ -189,12 +205,15 @@ class Change(_message.Message):
         drop: Global___RecordKey | None = ...,
         set_severity: Global___SetSeverity | None = ...,
         observe: Global___Observe | None = ...,
+        scale: _architecture_pb2.Scale | None = ...,
+        move_replica: _architecture_pb2.MoveReplica | None = ...,
+        set_call: _architecture_pb2.SetCall | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["add_component", b"add_component", "add_gate", b"add_gate", "add_house_event", b"add_house_event", "add_parameter", b"add_parameter", "describe_component", b"describe_component", "drop", b"drop", "kind", b"kind", "observe", b"observe", "put", b"put", "remove_component", b"remove_component", "remove_gate", b"remove_gate", "remove_house_event", b"remove_house_event", "remove_parameter", b"remove_parameter", "set_chance", b"set_chance", "set_house_event", b"set_house_event", "set_mission_time", b"set_mission_time", "set_parameter", b"set_parameter", "set_probabilities", b"set_probabilities", "set_severity", b"set_severity", "set_state", b"set_state", "set_top_events", b"set_top_events", "update_gate", b"update_gate"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["add_component", b"add_component", "add_gate", b"add_gate", "add_house_event", b"add_house_event", "add_parameter", b"add_parameter", "describe_component", b"describe_component", "drop", b"drop", "kind", b"kind", "move_replica", b"move_replica", "observe", b"observe", "put", b"put", "remove_component", b"remove_component", "remove_gate", b"remove_gate", "remove_house_event", b"remove_house_event", "remove_parameter", b"remove_parameter", "scale", b"scale", "set_call", b"set_call", "set_chance", b"set_chance", "set_house_event", b"set_house_event", "set_mission_time", b"set_mission_time", "set_parameter", b"set_parameter", "set_probabilities", b"set_probabilities", "set_severity", b"set_severity", "set_state", b"set_state", "set_top_events", b"set_top_events", "update_gate", b"update_gate"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["add_component", b"add_component", "add_gate", b"add_gate", "add_house_event", b"add_house_event", "add_parameter", b"add_parameter", "describe_component", b"describe_component", "drop", b"drop", "kind", b"kind", "observe", b"observe", "put", b"put", "remove_component", b"remove_component", "remove_gate", b"remove_gate", "remove_house_event", b"remove_house_event", "remove_parameter", b"remove_parameter", "set_chance", b"set_chance", "set_house_event", b"set_house_event", "set_mission_time", b"set_mission_time", "set_parameter", b"set_parameter", "set_probabilities", b"set_probabilities", "set_severity", b"set_severity", "set_state", b"set_state", "set_top_events", b"set_top_events", "update_gate", b"update_gate"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["add_component", b"add_component", "add_gate", b"add_gate", "add_house_event", b"add_house_event", "add_parameter", b"add_parameter", "describe_component", b"describe_component", "drop", b"drop", "kind", b"kind", "move_replica", b"move_replica", "observe", b"observe", "put", b"put", "remove_component", b"remove_component", "remove_gate", b"remove_gate", "remove_house_event", b"remove_house_event", "remove_parameter", b"remove_parameter", "scale", b"scale", "set_call", b"set_call", "set_chance", b"set_chance", "set_house_event", b"set_house_event", "set_mission_time", b"set_mission_time", "set_parameter", b"set_parameter", "set_probabilities", b"set_probabilities", "set_severity", b"set_severity", "set_state", b"set_state", "set_top_events", b"set_top_events", "update_gate", b"update_gate"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["set_probabilities", "set_chance", "set_state", "describe_component", "add_component", "remove_component", "add_gate", "update_gate", "remove_gate", "add_house_event", "set_house_event", "remove_house_event", "set_top_events", "add_parameter", "set_parameter", "remove_parameter", "set_mission_time", "put", "drop", "set_severity", "observe"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["set_probabilities", "set_chance", "set_state", "describe_component", "add_component", "remove_component", "add_gate", "update_gate", "remove_gate", "add_house_event", "set_house_event", "remove_house_event", "set_top_events", "add_parameter", "set_parameter", "remove_parameter", "set_mission_time", "put", "drop", "set_severity", "observe", "scale", "move_replica", "set_call"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 

@@ -27,7 +27,7 @@ from faultrank_client.v1 import record_pb2 as faultrank_dot_v1_dot_record__pb2
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18\x66\x61ultrank/v1/model.proto\x12\x0c\x66\x61ultrank.v1\x1a\x1d\x66\x61ultrank/v1/expression.proto\x1a\x19\x66\x61ultrank/v1/record.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\x9b\x02\n\x05Model\x12+\n\ncomponents\x18\x01 \x03(\x0b\x32\x17.faultrank.v1.Component\x12!\n\x05gates\x18\x02 \x03(\x0b\x32\x12.faultrank.v1.Gate\x12.\n\x0chouse_events\x18\x03 \x03(\x0b\x32\x18.faultrank.v1.HouseEvent\x12\x12\n\ntop_events\x18\x04 \x03(\t\x12+\n\nparameters\x18\x05 \x03(\x0b\x32\x17.faultrank.v1.Parameter\x12\x19\n\x0cmission_time\x18\x06 \x01(\x01H\x00\x88\x01\x01\x12%\n\x07records\x18\x07 \x03(\x0b\x32\x14.faultrank.v1.RecordB\x0f\n\r_mission_time\"\xf1\x01\n\tComponent\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x15\n\x0bprobability\x18\x02 \x01(\x01H\x00\x12\x15\n\x0breliability\x18\x03 \x01(\x01H\x00\x12\'\n\x03law\x18\x04 \x01(\x0b\x32\x18.faultrank.v1.ExpressionH\x00\x12\"\n\x05state\x18\x05 \x01(\x0e\x32\x13.faultrank.v1.State\x12\r\n\x05label\x18\x06 \x01(\t\x12\x0f\n\x07\x65lement\x18\x07 \x01(\t\x12\r\n\x05\x66\x61ils\x18\x08 \x03(\t\x12\x15\n\x08\x64ormancy\x18\t \x01(\x01H\x01\x88\x01\x01\x42\x08\n\x06\x63hanceB\x0b\n\t_dormancy\"j\n\x04Gate\x12\x0c\n\x04name\x18\x01 \x01(\t\x12$\n\x04kind\x18\x02 \x01(\x0e\x32\x16.faultrank.v1.GateKind\x12\x0e\n\x06inputs\x18\x03 \x03(\t\x12\x0f\n\x07minimum\x18\x04 \x01(\r\x12\r\n\x05label\x18\x05 \x01(\t\",\n\nHouseEvent\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x10\n\x08occurred\x18\x02 \x01(\x08\"B\n\tParameter\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\'\n\x05value\x18\x02 \x01(\x0b\x32\x18.faultrank.v1.Expression\"\xec\x01\n\nModelFiles\x12&\n\x05\x66iles\x18\x01 \x03(\x0b\x32\x17.faultrank.v1.ModelFile\x12\x10\n\x08\x65ncoding\x18\x02 \x01(\t\x12<\n\nparameters\x18\x03 \x03(\x0b\x32(.faultrank.v1.ModelFiles.ParametersEntry\x12\x33\n\x0ehistogram_bins\x18\x04 \x01(\x0e\x32\x1b.faultrank.v1.HistogramBins\x1a\x31\n\x0fParametersEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"*\n\tModelFile\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0f\n\x07\x63ontent\x18\x02 \x01(\x0c\"\xb2\x01\n\tModelInfo\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x13\n\x0bincarnation\x18\x02 \x01(\t\x12\x10\n\x08revision\x18\x03 \x01(\x04\x12\x17\n\x0f\x63omponent_count\x18\x04 \x01(\r\x12\x12\n\ngate_count\x18\x05 \x01(\r\x12\x12\n\ntop_events\x18\x06 \x03(\t\x12/\n\x0bupdate_time\x18\x07 \x01(\x0b\x32\x1a.google.protobuf.Timestamp*V\n\x05State\x12\x15\n\x11STATE_UNSPECIFIED\x10\x00\x12\x11\n\rSTATE_UNKNOWN\x10\x01\x12\x10\n\x0cSTATE_FAILED\x10\x02\x12\x11\n\rSTATE_WORKING\x10\x03*\xa3\x02\n\x08GateKind\x12\x19\n\x15GATE_KIND_UNSPECIFIED\x10\x00\x12\x11\n\rGATE_KIND_AND\x10\x01\x12\x10\n\x0cGATE_KIND_OR\x10\x02\x12\x16\n\x12GATE_KIND_AT_LEAST\x10\x03\x12\x11\n\rGATE_KIND_NOT\x10\x04\x12\x11\n\rGATE_KIND_XOR\x10\x05\x12\x12\n\x0eGATE_KIND_PAND\x10\x06\x12\x11\n\rGATE_KIND_POR\x10\x07\x12\x11\n\rGATE_KIND_SEQ\x10\x08\x12\x12\n\x0eGATE_KIND_FDEP\x10\t\x12\x18\n\x14GATE_KIND_COLD_SPARE\x10\n\x12\x18\n\x14GATE_KIND_WARM_SPARE\x10\x0b\x12\x17\n\x13GATE_KIND_HOT_SPARE\x10\x0c*f\n\rHistogramBins\x12\x1e\n\x1aHISTOGRAM_BINS_UNSPECIFIED\x10\x00\x12\x1a\n\x16HISTOGRAM_BINS_WEIGHTS\x10\x01\x12\x19\n\x15HISTOGRAM_BINS_VALUES\x10\x02\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18\x66\x61ultrank/v1/model.proto\x12\x0c\x66\x61ultrank.v1\x1a\x1d\x66\x61ultrank/v1/expression.proto\x1a\x19\x66\x61ultrank/v1/record.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\x9b\x02\n\x05Model\x12+\n\ncomponents\x18\x01 \x03(\x0b\x32\x17.faultrank.v1.Component\x12!\n\x05gates\x18\x02 \x03(\x0b\x32\x12.faultrank.v1.Gate\x12.\n\x0chouse_events\x18\x03 \x03(\x0b\x32\x18.faultrank.v1.HouseEvent\x12\x12\n\ntop_events\x18\x04 \x03(\t\x12+\n\nparameters\x18\x05 \x03(\x0b\x32\x17.faultrank.v1.Parameter\x12\x19\n\x0cmission_time\x18\x06 \x01(\x01H\x00\x88\x01\x01\x12%\n\x07records\x18\x07 \x03(\x0b\x32\x14.faultrank.v1.RecordB\x0f\n\r_mission_time\"\x82\x02\n\tComponent\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x15\n\x0bprobability\x18\x02 \x01(\x01H\x00\x12\x15\n\x0breliability\x18\x03 \x01(\x01H\x00\x12\'\n\x03law\x18\x04 \x01(\x0b\x32\x18.faultrank.v1.ExpressionH\x00\x12\"\n\x05state\x18\x05 \x01(\x0e\x32\x13.faultrank.v1.State\x12\r\n\x05label\x18\x06 \x01(\t\x12\x0f\n\x07\x65lement\x18\x07 \x01(\t\x12\r\n\x05\x66\x61ils\x18\x08 \x03(\t\x12\x15\n\x08\x64ormancy\x18\t \x01(\x01H\x01\x88\x01\x01\x12\x0f\n\x07made_by\x18\n \x01(\tB\x08\n\x06\x63hanceB\x0b\n\t_dormancy\"{\n\x04Gate\x12\x0c\n\x04name\x18\x01 \x01(\t\x12$\n\x04kind\x18\x02 \x01(\x0e\x32\x16.faultrank.v1.GateKind\x12\x0e\n\x06inputs\x18\x03 \x03(\t\x12\x0f\n\x07minimum\x18\x04 \x01(\r\x12\r\n\x05label\x18\x05 \x01(\t\x12\x0f\n\x07made_by\x18\x06 \x01(\t\",\n\nHouseEvent\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x10\n\x08occurred\x18\x02 \x01(\x08\"B\n\tParameter\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\'\n\x05value\x18\x02 \x01(\x0b\x32\x18.faultrank.v1.Expression\"\xec\x01\n\nModelFiles\x12&\n\x05\x66iles\x18\x01 \x03(\x0b\x32\x17.faultrank.v1.ModelFile\x12\x10\n\x08\x65ncoding\x18\x02 \x01(\t\x12<\n\nparameters\x18\x03 \x03(\x0b\x32(.faultrank.v1.ModelFiles.ParametersEntry\x12\x33\n\x0ehistogram_bins\x18\x04 \x01(\x0e\x32\x1b.faultrank.v1.HistogramBins\x1a\x31\n\x0fParametersEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"*\n\tModelFile\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0f\n\x07\x63ontent\x18\x02 \x01(\x0c\"\xb2\x01\n\tModelInfo\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x13\n\x0bincarnation\x18\x02 \x01(\t\x12\x10\n\x08revision\x18\x03 \x01(\x04\x12\x17\n\x0f\x63omponent_count\x18\x04 \x01(\r\x12\x12\n\ngate_count\x18\x05 \x01(\r\x12\x12\n\ntop_events\x18\x06 \x03(\t\x12/\n\x0bupdate_time\x18\x07 \x01(\x0b\x32\x1a.google.protobuf.Timestamp*V\n\x05State\x12\x15\n\x11STATE_UNSPECIFIED\x10\x00\x12\x11\n\rSTATE_UNKNOWN\x10\x01\x12\x10\n\x0cSTATE_FAILED\x10\x02\x12\x11\n\rSTATE_WORKING\x10\x03*\xa3\x02\n\x08GateKind\x12\x19\n\x15GATE_KIND_UNSPECIFIED\x10\x00\x12\x11\n\rGATE_KIND_AND\x10\x01\x12\x10\n\x0cGATE_KIND_OR\x10\x02\x12\x16\n\x12GATE_KIND_AT_LEAST\x10\x03\x12\x11\n\rGATE_KIND_NOT\x10\x04\x12\x11\n\rGATE_KIND_XOR\x10\x05\x12\x12\n\x0eGATE_KIND_PAND\x10\x06\x12\x11\n\rGATE_KIND_POR\x10\x07\x12\x11\n\rGATE_KIND_SEQ\x10\x08\x12\x12\n\x0eGATE_KIND_FDEP\x10\t\x12\x18\n\x14GATE_KIND_COLD_SPARE\x10\n\x12\x18\n\x14GATE_KIND_WARM_SPARE\x10\x0b\x12\x17\n\x13GATE_KIND_HOT_SPARE\x10\x0c*f\n\rHistogramBins\x12\x1e\n\x1aHISTOGRAM_BINS_UNSPECIFIED\x10\x00\x12\x1a\n\x16HISTOGRAM_BINS_WEIGHTS\x10\x01\x12\x19\n\x15HISTOGRAM_BINS_VALUES\x10\x02\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -36,28 +36,28 @@ if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_MODELFILES_PARAMETERSENTRY']._loaded_options = None
   _globals['_MODELFILES_PARAMETERSENTRY']._serialized_options = b'8\001'
-  _globals['_STATE']._serialized_start=1349
-  _globals['_STATE']._serialized_end=1435
-  _globals['_GATEKIND']._serialized_start=1438
-  _globals['_GATEKIND']._serialized_end=1729
-  _globals['_HISTOGRAMBINS']._serialized_start=1731
-  _globals['_HISTOGRAMBINS']._serialized_end=1833
+  _globals['_STATE']._serialized_start=1383
+  _globals['_STATE']._serialized_end=1469
+  _globals['_GATEKIND']._serialized_start=1472
+  _globals['_GATEKIND']._serialized_end=1763
+  _globals['_HISTOGRAMBINS']._serialized_start=1765
+  _globals['_HISTOGRAMBINS']._serialized_end=1867
   _globals['_MODEL']._serialized_start=134
   _globals['_MODEL']._serialized_end=417
   _globals['_COMPONENT']._serialized_start=420
-  _globals['_COMPONENT']._serialized_end=661
-  _globals['_GATE']._serialized_start=663
-  _globals['_GATE']._serialized_end=769
-  _globals['_HOUSEEVENT']._serialized_start=771
-  _globals['_HOUSEEVENT']._serialized_end=815
-  _globals['_PARAMETER']._serialized_start=817
-  _globals['_PARAMETER']._serialized_end=883
-  _globals['_MODELFILES']._serialized_start=886
-  _globals['_MODELFILES']._serialized_end=1122
-  _globals['_MODELFILES_PARAMETERSENTRY']._serialized_start=1073
-  _globals['_MODELFILES_PARAMETERSENTRY']._serialized_end=1122
-  _globals['_MODELFILE']._serialized_start=1124
-  _globals['_MODELFILE']._serialized_end=1166
-  _globals['_MODELINFO']._serialized_start=1169
-  _globals['_MODELINFO']._serialized_end=1347
+  _globals['_COMPONENT']._serialized_end=678
+  _globals['_GATE']._serialized_start=680
+  _globals['_GATE']._serialized_end=803
+  _globals['_HOUSEEVENT']._serialized_start=805
+  _globals['_HOUSEEVENT']._serialized_end=849
+  _globals['_PARAMETER']._serialized_start=851
+  _globals['_PARAMETER']._serialized_end=917
+  _globals['_MODELFILES']._serialized_start=920
+  _globals['_MODELFILES']._serialized_end=1156
+  _globals['_MODELFILES_PARAMETERSENTRY']._serialized_start=1107
+  _globals['_MODELFILES_PARAMETERSENTRY']._serialized_end=1156
+  _globals['_MODELFILE']._serialized_start=1158
+  _globals['_MODELFILE']._serialized_end=1200
+  _globals['_MODELINFO']._serialized_start=1203
+  _globals['_MODELINFO']._serialized_end=1381
 # @@protoc_insertion_point(module_scope)

@@ -175,7 +175,7 @@ class Model(_message.Message):
 
     @_builtins.property
     def records(self) -> _containers.RepeatedCompositeFieldContainer[_record_pb2.Record]:
-        """Groups, scenarios and the like. The events that scenarios make need not be listed above."""
+        """Groups, scenarios and the like. The events that records make need not be listed above."""
 
     def __init__(
         self,
@@ -213,6 +213,7 @@ class Component(_message.Message):
     ELEMENT_FIELD_NUMBER: _builtins.int
     FAILS_FIELD_NUMBER: _builtins.int
     DORMANCY_FIELD_NUMBER: _builtins.int
+    MADE_BY_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Case-sensitive, in any script, without control characters or spaces at its ends."""
     probability: _builtins.float
@@ -228,6 +229,10 @@ class Component(_message.Message):
     dormancy: _builtins.float
     """Its failure rate as a waiting spare, as a share of that in use. If absent, 0 under a cold spare
     gate and otherwise 1.
+    """
+    made_by: _builtins.str
+    """In a fetched model: the service that made it. When such a model is loaded, only the chance and the
+    state are read, and only if the service still makes it. Ignored in a change.
     """
     @_builtins.property
     def law(self) -> _expression_pb2.Expression:
@@ -249,10 +254,11 @@ class Component(_message.Message):
         element: _builtins.str = ...,
         fails: _abc.Iterable[_builtins.str] | None = ...,
         dormancy: _builtins.float | None = ...,
+        made_by: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_dormancy", b"_dormancy", "chance", b"chance", "dormancy", b"dormancy", "law", b"law", "probability", b"probability", "reliability", b"reliability"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_dormancy", b"_dormancy", "chance", b"chance", "dormancy", b"dormancy", "element", b"element", "fails", b"fails", "label", b"label", "law", b"law", "name", b"name", "probability", b"probability", "reliability", b"reliability", "state", b"state"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_dormancy", b"_dormancy", "chance", b"chance", "dormancy", b"dormancy", "element", b"element", "fails", b"fails", "label", b"label", "law", b"law", "made_by", b"made_by", "name", b"name", "probability", b"probability", "reliability", b"reliability", "state", b"state"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__dormancy: _TypeAlias = _typing.Literal["dormancy"]  # noqa: Y015
     _WhichOneofArgType__dormancy: _TypeAlias = _typing.Literal["_dormancy", b"_dormancy"]  # noqa: Y015
@@ -276,6 +282,7 @@ class Gate(_message.Message):
     INPUTS_FIELD_NUMBER: _builtins.int
     MINIMUM_FIELD_NUMBER: _builtins.int
     LABEL_FIELD_NUMBER: _builtins.int
+    MADE_BY_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """As for a component."""
     kind: Global___GateKind.ValueType
@@ -284,6 +291,10 @@ class Gate(_message.Message):
     """For GATE_KIND_AT_LEAST only: from 1 to the number of inputs."""
     label: _builtins.str
     """Free text for people."""
+    made_by: _builtins.str
+    """In a fetched model: the host, service or journey that made it. When such a model is loaded, the gate
+    is made anew. Ignored in a change.
+    """
     @_builtins.property
     def inputs(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Names of components, gates or house events."""
@@ -296,10 +307,11 @@ class Gate(_message.Message):
         inputs: _abc.Iterable[_builtins.str] | None = ...,
         minimum: _builtins.int = ...,
         label: _builtins.str = ...,
+        made_by: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["inputs", b"inputs", "kind", b"kind", "label", b"label", "minimum", b"minimum", "name", b"name"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["inputs", b"inputs", "kind", b"kind", "label", b"label", "made_by", b"made_by", "minimum", b"minimum", "name", b"name"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -5,6 +5,7 @@ isort:skip_file
 
 from collections import abc as _abc
 from faultrank_client.v1 import model_pb2 as _model_pb2
+from faultrank_client.v1 import record_pb2 as _record_pb2
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import duration_pb2 as _duration_pb2
 from google.protobuf import message as _message
@@ -210,6 +211,8 @@ class Ranking(_message.Message):
     COMPONENT_COUNT_FIELD_NUMBER: _builtins.int
     MISSION_TIME_FIELD_NUMBER: _builtins.int
     NOTES_FIELD_NUMBER: _builtins.int
+    STALE_INPUTS_FIELD_NUMBER: _builtins.int
+    STALE_INPUT_COUNT_FIELD_NUMBER: _builtins.int
     model: _builtins.str
     """The model's name."""
     incarnation: _builtins.str
@@ -230,6 +233,8 @@ class Ranking(_message.Message):
     """How many components the whole ranking has."""
     mission_time: _builtins.float
     """The time at which laws were evaluated, in hours."""
+    stale_input_count: _builtins.int
+    """How many there are."""
     @_builtins.property
     def top_probability_interval(self) -> Global___Interval:
         """Present unless top_probability is exact."""
@@ -241,6 +246,10 @@ class Ranking(_message.Message):
     @_builtins.property
     def notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Why a measure is absent, or what it means in this model."""
+
+    @_builtins.property
+    def stale_inputs(self) -> _containers.RepeatedCompositeFieldContainer[_record_pb2.StaleInput]:
+        """The first 100 of the model's inputs for which a feed has no current data. The notes say so too."""
 
     def __init__(
         self,
@@ -258,10 +267,12 @@ class Ranking(_message.Message):
         component_count: _builtins.int = ...,
         mission_time: _builtins.float = ...,
         notes: _abc.Iterable[_builtins.str] | None = ...,
+        stale_inputs: _abc.Iterable[_record_pb2.StaleInput] | None = ...,
+        stale_input_count: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["top_probability_interval", b"top_probability_interval"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["component_count", b"component_count", "components", b"components", "incarnation", b"incarnation", "measure", b"measure", "method", b"method", "mission_time", b"mission_time", "model", b"model", "notes", b"notes", "revision", b"revision", "top_event", b"top_event", "top_probability", b"top_probability", "top_probability_interval", b"top_probability_interval", "top_probability_method", b"top_probability_method"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["component_count", b"component_count", "components", b"components", "incarnation", b"incarnation", "measure", b"measure", "method", b"method", "mission_time", b"mission_time", "model", b"model", "notes", b"notes", "revision", b"revision", "stale_input_count", b"stale_input_count", "stale_inputs", b"stale_inputs", "top_event", b"top_event", "top_probability", b"top_probability", "top_probability_interval", b"top_probability_interval", "top_probability_method", b"top_probability_method"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -388,7 +399,7 @@ Global___MeasureValue: _TypeAlias = MeasureValue  # noqa: Y015
 
 @_typing.final
 class Trigger(_message.Message):
-    """When a watch pushes, after its first snapshot."""
+    """When a watch pushes, after its first snapshot. It also pushes when inputs turn stale or fresh."""
 
     DESCRIPTOR: _descriptor.Descriptor
 

@@ -22,10 +22,11 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from faultrank_client.v1 import architecture_pb2 as faultrank_dot_v1_dot_architecture__pb2
 from faultrank_client.v1 import expression_pb2 as faultrank_dot_v1_dot_expression__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19\x66\x61ultrank/v1/record.proto\x12\x0c\x66\x61ultrank.v1\x1a\x1d\x66\x61ultrank/v1/expression.proto\"\x8b\x03\n\x06Record\x12<\n\x12\x63ommon_cause_group\x18\x01 \x01(\x0b\x32\x1e.faultrank.v1.CommonCauseGroupH\x00\x12\x37\n\x0f\x64\x65pendent_group\x18\x02 \x01(\x0b\x32\x1c.faultrank.v1.DependentGroupH\x00\x12(\n\x07\x65lement\x18\x03 \x01(\x0b\x32\x15.faultrank.v1.ElementH\x00\x12*\n\x08scenario\x18\x04 \x01(\x0b\x32\x16.faultrank.v1.ScenarioH\x00\x12(\n\x07\x66\x65\x61ture\x18\x05 \x01(\x0b\x32\x15.faultrank.v1.FeatureH\x00\x12.\n\nconstraint\x18\x06 \x01(\x0b\x32\x18.faultrank.v1.ConstraintH\x00\x12&\n\x06tactic\x18\x07 \x01(\x0b\x32\x14.faultrank.v1.TacticH\x00\x12*\n\x08\x65stimate\x18\x08 \x01(\x0b\x32\x16.faultrank.v1.EstimateH\x00\x42\x06\n\x04kind\"\x86\x01\n\x10\x43ommonCauseGroup\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0f\n\x07members\x18\x02 \x03(\t\x12(\n\x05model\x18\x03 \x01(\x0e\x32\x19.faultrank.v1.FactorModel\x12)\n\x07\x66\x61\x63tors\x18\x04 \x03(\x0b\x32\x18.faultrank.v1.Expression\"\xa1\x01\n\x0e\x44\x65pendentGroup\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0f\n\x07members\x18\x02 \x03(\t\x12/\n\x0c\x63onditionals\x18\x03 \x03(\x0b\x32\x19.faultrank.v1.Conditional\x12\'\n\x08outcomes\x18\x04 \x03(\x0b\x32\x15.faultrank.v1.Outcome\x12\x16\n\x0e\x61llow_negative\x18\x05 \x01(\x08\"V\n\x0b\x43onditional\x12\x11\n\tcomponent\x18\x01 \x01(\t\x12\x0f\n\x07working\x18\x02 \x03(\t\x12\x0e\n\x06\x66\x61iled\x18\x03 \x03(\t\x12\x13\n\x0breliability\x18\x04 \x01(\x01\".\n\x07Outcome\x12\x0e\n\x06\x66\x61iled\x18\x01 \x03(\t\x12\x13\n\x0bprobability\x18\x02 \x01(\x01\"8\n\x07\x45lement\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x10\n\x08sends_to\x18\x02 \x03(\t\x12\r\n\x05label\x18\x03 \x01(\t\"\xf5\x01\n\x08Scenario\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0f\n\x07\x65lement\x18\x02 \x01(\t\x12\x0e\n\x06\x63\x61uses\x18\x03 \x01(\t\x12\x15\n\x08severity\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x36\n\x08\x66\x65\x61tures\x18\x05 \x03(\x0b\x32$.faultrank.v1.Scenario.FeaturesEntry\x12\r\n\x05\x66\x61ult\x18\x06 \x01(\t\x12\r\n\x05\x65rror\x18\x07 \x01(\t\x12\x0f\n\x07\x66\x61ilure\x18\x08 \x01(\t\x1a/\n\rFeaturesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x42\x0b\n\t_severity\"\'\n\x07\x46\x65\x61ture\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06values\x18\x02 \x03(\t\"\xcf\x02\n\nConstraint\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x30\n\x04when\x18\x02 \x03(\x0b\x32\".faultrank.v1.Constraint.WhenEntry\x12\x38\n\x08requires\x18\x03 \x03(\x0b\x32&.faultrank.v1.Constraint.RequiresEntry\x12\x38\n\x08\x65xcludes\x18\x04 \x03(\x0b\x32&.faultrank.v1.Constraint.ExcludesEntry\x1a+\n\tWhenEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x1a/\n\rRequiresEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x1a/\n\rExcludesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"\x80\x01\n\x06Tactic\x12\x0c\n\x04name\x18\x01 \x01(\t\x12,\n\x04when\x18\x02 \x03(\x0b\x32\x1e.faultrank.v1.Tactic.WhenEntry\x12\r\n\x05label\x18\x03 \x01(\t\x1a+\n\tWhenEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"\xb2\x01\n\x08\x45stimate\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x16\n\x0eprior_failures\x18\x02 \x01(\x01\x12\x17\n\x0fprior_successes\x18\x03 \x01(\x01\x12\x1e\n\x11half_life_seconds\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x10\n\x08\x66\x61ilures\x18\x05 \x01(\x01\x12\x11\n\tsuccesses\x18\x06 \x01(\x01\x12\x0c\n\x04time\x18\x07 \x01(\x01\x42\x14\n\x12_half_life_seconds*\x88\x02\n\nRecordKind\x12\x1b\n\x17RECORD_KIND_UNSPECIFIED\x10\x00\x12\"\n\x1eRECORD_KIND_COMMON_CAUSE_GROUP\x10\x01\x12\x1f\n\x1bRECORD_KIND_DEPENDENT_GROUP\x10\x02\x12\x17\n\x13RECORD_KIND_ELEMENT\x10\x03\x12\x18\n\x14RECORD_KIND_SCENARIO\x10\x04\x12\x17\n\x13RECORD_KIND_FEATURE\x10\x05\x12\x1a\n\x16RECORD_KIND_CONSTRAINT\x10\x06\x12\x16\n\x12RECORD_KIND_TACTIC\x10\x07\x12\x18\n\x14RECORD_KIND_ESTIMATE\x10\x08*\x86\x01\n\x0b\x46\x61\x63torModel\x12\x1c\n\x18\x46\x41\x43TOR_MODEL_UNSPECIFIED\x10\x00\x12\x15\n\x11\x46\x41\x43TOR_MODEL_BETA\x10\x01\x12\x14\n\x10\x46\x41\x43TOR_MODEL_MGL\x10\x02\x12\x16\n\x12\x46\x41\x43TOR_MODEL_ALPHA\x10\x03\x12\x14\n\x10\x46\x41\x43TOR_MODEL_PHI\x10\x04\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19\x66\x61ultrank/v1/record.proto\x12\x0c\x66\x61ultrank.v1\x1a\x1f\x66\x61ultrank/v1/architecture.proto\x1a\x1d\x66\x61ultrank/v1/expression.proto\"\xa7\x04\n\x06Record\x12<\n\x12\x63ommon_cause_group\x18\x01 \x01(\x0b\x32\x1e.faultrank.v1.CommonCauseGroupH\x00\x12\x37\n\x0f\x64\x65pendent_group\x18\x02 \x01(\x0b\x32\x1c.faultrank.v1.DependentGroupH\x00\x12(\n\x07\x65lement\x18\x03 \x01(\x0b\x32\x15.faultrank.v1.ElementH\x00\x12*\n\x08scenario\x18\x04 \x01(\x0b\x32\x16.faultrank.v1.ScenarioH\x00\x12(\n\x07\x66\x65\x61ture\x18\x05 \x01(\x0b\x32\x15.faultrank.v1.FeatureH\x00\x12.\n\nconstraint\x18\x06 \x01(\x0b\x32\x18.faultrank.v1.ConstraintH\x00\x12&\n\x06tactic\x18\x07 \x01(\x0b\x32\x14.faultrank.v1.TacticH\x00\x12*\n\x08\x65stimate\x18\x08 \x01(\x0b\x32\x16.faultrank.v1.EstimateH\x00\x12\"\n\x04host\x18\t \x01(\x0b\x32\x12.faultrank.v1.HostH\x00\x12(\n\x07service\x18\n \x01(\x0b\x32\x15.faultrank.v1.ServiceH\x00\x12(\n\x07journey\x18\x0b \x01(\x0b\x32\x15.faultrank.v1.JourneyH\x00\x12\"\n\x04\x66\x65\x65\x64\x18\x0c \x01(\x0b\x32\x12.faultrank.v1.FeedH\x00\x42\x06\n\x04kind\"\x86\x01\n\x10\x43ommonCauseGroup\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0f\n\x07members\x18\x02 \x03(\t\x12(\n\x05model\x18\x03 \x01(\x0e\x32\x19.faultrank.v1.FactorModel\x12)\n\x07\x66\x61\x63tors\x18\x04 \x03(\x0b\x32\x18.faultrank.v1.Expression\"\xa1\x01\n\x0e\x44\x65pendentGroup\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0f\n\x07members\x18\x02 \x03(\t\x12/\n\x0c\x63onditionals\x18\x03 \x03(\x0b\x32\x19.faultrank.v1.Conditional\x12\'\n\x08outcomes\x18\x04 \x03(\x0b\x32\x15.faultrank.v1.Outcome\x12\x16\n\x0e\x61llow_negative\x18\x05 \x01(\x08\"V\n\x0b\x43onditional\x12\x11\n\tcomponent\x18\x01 \x01(\t\x12\x0f\n\x07working\x18\x02 \x03(\t\x12\x0e\n\x06\x66\x61iled\x18\x03 \x03(\t\x12\x13\n\x0breliability\x18\x04 \x01(\x01\".\n\x07Outcome\x12\x0e\n\x06\x66\x61iled\x18\x01 \x03(\t\x12\x13\n\x0bprobability\x18\x02 \x01(\x01\"8\n\x07\x45lement\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x10\n\x08sends_to\x18\x02 \x03(\t\x12\r\n\x05label\x18\x03 \x01(\t\"\xf5\x01\n\x08Scenario\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0f\n\x07\x65lement\x18\x02 \x01(\t\x12\x0e\n\x06\x63\x61uses\x18\x03 \x01(\t\x12\x15\n\x08severity\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x36\n\x08\x66\x65\x61tures\x18\x05 \x03(\x0b\x32$.faultrank.v1.Scenario.FeaturesEntry\x12\r\n\x05\x66\x61ult\x18\x06 \x01(\t\x12\r\n\x05\x65rror\x18\x07 \x01(\t\x12\x0f\n\x07\x66\x61ilure\x18\x08 \x01(\t\x1a/\n\rFeaturesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x42\x0b\n\t_severity\"\'\n\x07\x46\x65\x61ture\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06values\x18\x02 \x03(\t\"\xcf\x02\n\nConstraint\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x30\n\x04when\x18\x02 \x03(\x0b\x32\".faultrank.v1.Constraint.WhenEntry\x12\x38\n\x08requires\x18\x03 \x03(\x0b\x32&.faultrank.v1.Constraint.RequiresEntry\x12\x38\n\x08\x65xcludes\x18\x04 \x03(\x0b\x32&.faultrank.v1.Constraint.ExcludesEntry\x1a+\n\tWhenEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x1a/\n\rRequiresEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x1a/\n\rExcludesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"\x80\x01\n\x06Tactic\x12\x0c\n\x04name\x18\x01 \x01(\t\x12,\n\x04when\x18\x02 \x03(\x0b\x32\x1e.faultrank.v1.Tactic.WhenEntry\x12\r\n\x05label\x18\x03 \x01(\t\x1a+\n\tWhenEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"\xb2\x01\n\x08\x45stimate\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x16\n\x0eprior_failures\x18\x02 \x01(\x01\x12\x17\n\x0fprior_successes\x18\x03 \x01(\x01\x12\x1e\n\x11half_life_seconds\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x10\n\x08\x66\x61ilures\x18\x05 \x01(\x01\x12\x11\n\tsuccesses\x18\x06 \x01(\x01\x12\x0c\n\x04time\x18\x07 \x01(\x01\x42\x14\n\x12_half_life_seconds\"\xf5\x01\n\x04\x46\x65\x65\x64\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\'\n\x05stale\x18\x02 \x03(\x0b\x32\x18.faultrank.v1.StaleInput\x12.\n\x06priors\x18\x03 \x03(\x0b\x32\x1e.faultrank.v1.Feed.PriorsEntry\x12\x1c\n\x14silent_after_seconds\x18\x04 \x01(\x01\x12\x0c\n\x04time\x18\x05 \x01(\x01\x12\x11\n\tis_silent\x18\x06 \x01(\x08\x1aG\n\x0bPriorsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\'\n\x05value\x18\x02 \x01(\x0b\x32\x18.faultrank.v1.Expression:\x02\x38\x01\"G\n\nStaleInput\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06reason\x18\x02 \x01(\t\x12\r\n\x05since\x18\x03 \x01(\x01\x12\x0c\n\x04\x66\x65\x65\x64\x18\x04 \x01(\t*\xe6\x02\n\nRecordKind\x12\x1b\n\x17RECORD_KIND_UNSPECIFIED\x10\x00\x12\"\n\x1eRECORD_KIND_COMMON_CAUSE_GROUP\x10\x01\x12\x1f\n\x1bRECORD_KIND_DEPENDENT_GROUP\x10\x02\x12\x17\n\x13RECORD_KIND_ELEMENT\x10\x03\x12\x18\n\x14RECORD_KIND_SCENARIO\x10\x04\x12\x17\n\x13RECORD_KIND_FEATURE\x10\x05\x12\x1a\n\x16RECORD_KIND_CONSTRAINT\x10\x06\x12\x16\n\x12RECORD_KIND_TACTIC\x10\x07\x12\x18\n\x14RECORD_KIND_ESTIMATE\x10\x08\x12\x14\n\x10RECORD_KIND_HOST\x10\t\x12\x17\n\x13RECORD_KIND_SERVICE\x10\n\x12\x17\n\x13RECORD_KIND_JOURNEY\x10\x0b\x12\x14\n\x10RECORD_KIND_FEED\x10\x0c*\x86\x01\n\x0b\x46\x61\x63torModel\x12\x1c\n\x18\x46\x41\x43TOR_MODEL_UNSPECIFIED\x10\x00\x12\x15\n\x11\x46\x41\x43TOR_MODEL_BETA\x10\x01\x12\x14\n\x10\x46\x41\x43TOR_MODEL_MGL\x10\x02\x12\x16\n\x12\x46\x41\x43TOR_MODEL_ALPHA\x10\x03\x12\x14\n\x10\x46\x41\x43TOR_MODEL_PHI\x10\x04\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -42,40 +43,48 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_CONSTRAINT_EXCLUDESENTRY']._serialized_options = b'8\001'
   _globals['_TACTIC_WHENENTRY']._loaded_options = None
   _globals['_TACTIC_WHENENTRY']._serialized_options = b'8\001'
-  _globals['_RECORDKIND']._serialized_start=1907
-  _globals['_RECORDKIND']._serialized_end=2171
-  _globals['_FACTORMODEL']._serialized_start=2174
-  _globals['_FACTORMODEL']._serialized_end=2308
-  _globals['_RECORD']._serialized_start=75
-  _globals['_RECORD']._serialized_end=470
-  _globals['_COMMONCAUSEGROUP']._serialized_start=473
-  _globals['_COMMONCAUSEGROUP']._serialized_end=607
-  _globals['_DEPENDENTGROUP']._serialized_start=610
-  _globals['_DEPENDENTGROUP']._serialized_end=771
-  _globals['_CONDITIONAL']._serialized_start=773
-  _globals['_CONDITIONAL']._serialized_end=859
-  _globals['_OUTCOME']._serialized_start=861
-  _globals['_OUTCOME']._serialized_end=907
-  _globals['_ELEMENT']._serialized_start=909
-  _globals['_ELEMENT']._serialized_end=965
-  _globals['_SCENARIO']._serialized_start=968
-  _globals['_SCENARIO']._serialized_end=1213
-  _globals['_SCENARIO_FEATURESENTRY']._serialized_start=1153
-  _globals['_SCENARIO_FEATURESENTRY']._serialized_end=1200
-  _globals['_FEATURE']._serialized_start=1215
-  _globals['_FEATURE']._serialized_end=1254
-  _globals['_CONSTRAINT']._serialized_start=1257
-  _globals['_CONSTRAINT']._serialized_end=1592
-  _globals['_CONSTRAINT_WHENENTRY']._serialized_start=1451
-  _globals['_CONSTRAINT_WHENENTRY']._serialized_end=1494
-  _globals['_CONSTRAINT_REQUIRESENTRY']._serialized_start=1496
-  _globals['_CONSTRAINT_REQUIRESENTRY']._serialized_end=1543
-  _globals['_CONSTRAINT_EXCLUDESENTRY']._serialized_start=1545
-  _globals['_CONSTRAINT_EXCLUDESENTRY']._serialized_end=1592
-  _globals['_TACTIC']._serialized_start=1595
-  _globals['_TACTIC']._serialized_end=1723
-  _globals['_TACTIC_WHENENTRY']._serialized_start=1451
-  _globals['_TACTIC_WHENENTRY']._serialized_end=1494
-  _globals['_ESTIMATE']._serialized_start=1726
-  _globals['_ESTIMATE']._serialized_end=1904
+  _globals['_FEED_PRIORSENTRY']._loaded_options = None
+  _globals['_FEED_PRIORSENTRY']._serialized_options = b'8\001'
+  _globals['_RECORDKIND']._serialized_start=2417
+  _globals['_RECORDKIND']._serialized_end=2775
+  _globals['_FACTORMODEL']._serialized_start=2778
+  _globals['_FACTORMODEL']._serialized_end=2912
+  _globals['_RECORD']._serialized_start=108
+  _globals['_RECORD']._serialized_end=659
+  _globals['_COMMONCAUSEGROUP']._serialized_start=662
+  _globals['_COMMONCAUSEGROUP']._serialized_end=796
+  _globals['_DEPENDENTGROUP']._serialized_start=799
+  _globals['_DEPENDENTGROUP']._serialized_end=960
+  _globals['_CONDITIONAL']._serialized_start=962
+  _globals['_CONDITIONAL']._serialized_end=1048
+  _globals['_OUTCOME']._serialized_start=1050
+  _globals['_OUTCOME']._serialized_end=1096
+  _globals['_ELEMENT']._serialized_start=1098
+  _globals['_ELEMENT']._serialized_end=1154
+  _globals['_SCENARIO']._serialized_start=1157
+  _globals['_SCENARIO']._serialized_end=1402
+  _globals['_SCENARIO_FEATURESENTRY']._serialized_start=1342
+  _globals['_SCENARIO_FEATURESENTRY']._serialized_end=1389
+  _globals['_FEATURE']._serialized_start=1404
+  _globals['_FEATURE']._serialized_end=1443
+  _globals['_CONSTRAINT']._serialized_start=1446
+  _globals['_CONSTRAINT']._serialized_end=1781
+  _globals['_CONSTRAINT_WHENENTRY']._serialized_start=1640
+  _globals['_CONSTRAINT_WHENENTRY']._serialized_end=1683
+  _globals['_CONSTRAINT_REQUIRESENTRY']._serialized_start=1685
+  _globals['_CONSTRAINT_REQUIRESENTRY']._serialized_end=1732
+  _globals['_CONSTRAINT_EXCLUDESENTRY']._serialized_start=1734
+  _globals['_CONSTRAINT_EXCLUDESENTRY']._serialized_end=1781
+  _globals['_TACTIC']._serialized_start=1784
+  _globals['_TACTIC']._serialized_end=1912
+  _globals['_TACTIC_WHENENTRY']._serialized_start=1640
+  _globals['_TACTIC_WHENENTRY']._serialized_end=1683
+  _globals['_ESTIMATE']._serialized_start=1915
+  _globals['_ESTIMATE']._serialized_end=2093
+  _globals['_FEED']._serialized_start=2096
+  _globals['_FEED']._serialized_end=2341
+  _globals['_FEED_PRIORSENTRY']._serialized_start=2270
+  _globals['_FEED_PRIORSENTRY']._serialized_end=2341
+  _globals['_STALEINPUT']._serialized_start=2343
+  _globals['_STALEINPUT']._serialized_end=2414
 # @@protoc_insertion_point(module_scope)

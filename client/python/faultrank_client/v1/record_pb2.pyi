@@ -4,6 +4,7 @@ isort:skip_file
 """
 
 from collections import abc as _abc
+from faultrank_client.v1 import architecture_pb2 as _architecture_pb2
 from faultrank_client.v1 import expression_pb2 as _expression_pb2
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
@@ -44,6 +45,14 @@ class _RecordKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_RecordKind
     """A Tactic."""
     RECORD_KIND_ESTIMATE: _RecordKind.ValueType  # 8
     """An Estimate."""
+    RECORD_KIND_HOST: _RecordKind.ValueType  # 9
+    """A Host."""
+    RECORD_KIND_SERVICE: _RecordKind.ValueType  # 10
+    """A Service."""
+    RECORD_KIND_JOURNEY: _RecordKind.ValueType  # 11
+    """A Journey."""
+    RECORD_KIND_FEED: _RecordKind.ValueType  # 12
+    """A Feed."""
 
 class RecordKind(_RecordKind, metaclass=_RecordKindEnumTypeWrapper):
     """The kinds of Record."""
@@ -66,6 +75,14 @@ RECORD_KIND_TACTIC: RecordKind.ValueType  # 7
 """A Tactic."""
 RECORD_KIND_ESTIMATE: RecordKind.ValueType  # 8
 """An Estimate."""
+RECORD_KIND_HOST: RecordKind.ValueType  # 9
+"""A Host."""
+RECORD_KIND_SERVICE: RecordKind.ValueType  # 10
+"""A Service."""
+RECORD_KIND_JOURNEY: RecordKind.ValueType  # 11
+"""A Journey."""
+RECORD_KIND_FEED: RecordKind.ValueType  # 12
+"""A Feed."""
 Global___RecordKind: _TypeAlias = RecordKind  # noqa: Y015
 
 class _FactorModel:
@@ -114,6 +131,10 @@ class Record(_message.Message):
     CONSTRAINT_FIELD_NUMBER: _builtins.int
     TACTIC_FIELD_NUMBER: _builtins.int
     ESTIMATE_FIELD_NUMBER: _builtins.int
+    HOST_FIELD_NUMBER: _builtins.int
+    SERVICE_FIELD_NUMBER: _builtins.int
+    JOURNEY_FIELD_NUMBER: _builtins.int
+    FEED_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def common_cause_group(self) -> Global___CommonCauseGroup:
         """Like components that may fail together."""
@@ -146,6 +167,22 @@ class Record(_message.Message):
     def estimate(self) -> Global___Estimate:
         """How a component's observations become a probability."""
 
+    @_builtins.property
+    def host(self) -> _architecture_pb2.Host:
+        """What a component that others run on stands in."""
+
+    @_builtins.property
+    def service(self) -> _architecture_pb2.Service:
+        """Replicas, where they run, and what they call."""
+
+    @_builtins.property
+    def journey(self) -> _architecture_pb2.Journey:
+        """Something that users do."""
+
+    @_builtins.property
+    def feed(self) -> Global___Feed:
+        """A feed's report of what is stale."""
+
     def __init__(
         self,
         *,
@@ -157,12 +194,16 @@ class Record(_message.Message):
         constraint: Global___Constraint | None = ...,
         tactic: Global___Tactic | None = ...,
         estimate: Global___Estimate | None = ...,
+        host: _architecture_pb2.Host | None = ...,
+        service: _architecture_pb2.Service | None = ...,
+        journey: _architecture_pb2.Journey | None = ...,
+        feed: Global___Feed | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["common_cause_group", b"common_cause_group", "constraint", b"constraint", "dependent_group", b"dependent_group", "element", b"element", "estimate", b"estimate", "feature", b"feature", "kind", b"kind", "scenario", b"scenario", "tactic", b"tactic"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["common_cause_group", b"common_cause_group", "constraint", b"constraint", "dependent_group", b"dependent_group", "element", b"element", "estimate", b"estimate", "feature", b"feature", "feed", b"feed", "host", b"host", "journey", b"journey", "kind", b"kind", "scenario", b"scenario", "service", b"service", "tactic", b"tactic"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["common_cause_group", b"common_cause_group", "constraint", b"constraint", "dependent_group", b"dependent_group", "element", b"element", "estimate", b"estimate", "feature", b"feature", "kind", b"kind", "scenario", b"scenario", "tactic", b"tactic"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["common_cause_group", b"common_cause_group", "constraint", b"constraint", "dependent_group", b"dependent_group", "element", b"element", "estimate", b"estimate", "feature", b"feature", "feed", b"feed", "host", b"host", "journey", b"journey", "kind", b"kind", "scenario", b"scenario", "service", b"service", "tactic", b"tactic"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["common_cause_group", "dependent_group", "element", "scenario", "feature", "constraint", "tactic", "estimate"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["common_cause_group", "dependent_group", "element", "scenario", "feature", "constraint", "tactic", "estimate", "host", "service", "journey", "feed"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -649,3 +690,104 @@ class Estimate(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__half_life_seconds) -> _WhichOneofReturnType__half_life_seconds | None: ...
 
 Global___Estimate: _TypeAlias = Estimate  # noqa: Y015
+
+@_typing.final
+class Feed(_message.Message):
+    """What a program that feeds the model last said of itself. Rankings repeat what is stale."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class PriorsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        @_builtins.property
+        def value(self) -> _expression_pb2.Expression: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _expression_pb2.Expression | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    NAME_FIELD_NUMBER: _builtins.int
+    STALE_FIELD_NUMBER: _builtins.int
+    PRIORS_FIELD_NUMBER: _builtins.int
+    SILENT_AFTER_SECONDS_FIELD_NUMBER: _builtins.int
+    TIME_FIELD_NUMBER: _builtins.int
+    IS_SILENT_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """Chosen by the feed."""
+    silent_after_seconds: _builtins.float
+    """It promises to put this record again within so many seconds. With 0 it promises nothing."""
+    time: _builtins.float
+    """Of the report, in seconds since 1970. If 0, the server fills in the time of the batch."""
+    is_silent: _builtins.bool
+    """Set by the server, in a revision of its own, once the promise is broken."""
+    @_builtins.property
+    def stale(self) -> _containers.RepeatedCompositeFieldContainer[Global___StaleInput]:
+        """What it has no current data for. Their `feed` is ignored."""
+
+    @_builtins.property
+    def priors(self) -> _containers.MessageMap[_builtins.str, _expression_pb2.Expression]:
+        """The chances that components had before it fed them, for those that it may have to put back."""
+
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        stale: _abc.Iterable[Global___StaleInput] | None = ...,
+        priors: _abc.Mapping[_builtins.str, _expression_pb2.Expression] | None = ...,
+        silent_after_seconds: _builtins.float = ...,
+        time: _builtins.float = ...,
+        is_silent: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["is_silent", b"is_silent", "name", b"name", "priors", b"priors", "silent_after_seconds", b"silent_after_seconds", "stale", b"stale", "time", b"time"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Feed: _TypeAlias = Feed  # noqa: Y015
+
+@_typing.final
+class StaleInput(_message.Message):
+    """An input for which there is no current data."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    SINCE_FIELD_NUMBER: _builtins.int
+    FEED_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """A component or a service; empty for all that a silent feed sets."""
+    reason: _builtins.str
+    """For people."""
+    since: _builtins.float
+    """When it turned stale, in seconds since 1970."""
+    feed: _builtins.str
+    """The name of the Feed that reported it."""
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        reason: _builtins.str = ...,
+        since: _builtins.float = ...,
+        feed: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["feed", b"feed", "name", b"name", "reason", b"reason", "since", b"since"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___StaleInput: _TypeAlias = StaleInput  # noqa: Y015

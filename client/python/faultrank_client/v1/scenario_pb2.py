@@ -23,9 +23,10 @@ _sym_db = _symbol_database.Default()
 
 
 from faultrank_client.v1 import ranking_pb2 as faultrank_dot_v1_dot_ranking__pb2
+from faultrank_client.v1 import record_pb2 as faultrank_dot_v1_dot_record__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1b\x66\x61ultrank/v1/scenario.proto\x12\x0c\x66\x61ultrank.v1\x1a\x1a\x66\x61ultrank/v1/ranking.proto\"B\n\x0bPropagation\x12\x1b\n\x11\x66ixed_probability\x18\x01 \x01(\x01H\x00\x12\x0e\n\x04live\x18\x02 \x01(\x08H\x00\x42\x06\n\x04kind\"\xb5\x01\n\x0c\x45lementQuery\x12-\n\x07measure\x18\x01 \x01(\x0e\x32\x1c.faultrank.v1.ElementMeasure\x12\x10\n\x03top\x18\x02 \x01(\rH\x00\x88\x01\x01\x12\x11\n\ttop_event\x18\x03 \x01(\t\x12\x19\n\x11severity_weighted\x18\x04 \x01(\x08\x12.\n\x0bpropagation\x18\x05 \x01(\x0b\x32\x19.faultrank.v1.PropagationB\x06\n\x04_top\"\x9d\x02\n\x0e\x45lementRanking\x12\r\n\x05model\x18\x01 \x01(\t\x12\x13\n\x0bincarnation\x18\x02 \x01(\t\x12\x10\n\x08revision\x18\x03 \x01(\x04\x12\x17\n\x0ftop_probability\x18\x04 \x01(\x01\x12-\n\x07measure\x18\x05 \x01(\x0e\x32\x1c.faultrank.v1.ElementMeasure\x12$\n\x06method\x18\x06 \x01(\x0e\x32\x14.faultrank.v1.Method\x12-\n\x08\x65lements\x18\x07 \x03(\x0b\x32\x1b.faultrank.v1.RankedElement\x12\x38\n\x18top_probability_interval\x18\x08 \x01(\x0b\x32\x16.faultrank.v1.Interval\"s\n\rRankedElement\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04rank\x18\x02 \x01(\r\x12\x12\n\x05value\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12(\n\x08interval\x18\x04 \x01(\x0b\x32\x16.faultrank.v1.IntervalB\x08\n\x06_value\"z\n\x14\x45lementRankingUpdate\x12-\n\x07ranking\x18\x01 \x01(\x0b\x32\x1c.faultrank.v1.ElementRanking\x12!\n\x05moves\x18\x02 \x03(\x0b\x32\x12.faultrank.v1.Move\x12\x10\n\x08snapshot\x18\x03 \x01(\x08\"\xfd\x01\n\x0fScenarioFinding\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0f\n\x07\x65lement\x18\x02 \x01(\t\x12\x10\n\x08severity\x18\x03 \x01(\x01\x12\x11\n\tperceived\x18\x04 \x01(\x08\x12)\n\x07tactics\x18\x05 \x03(\x0b\x32\x18.faultrank.v1.Suggestion\x12G\n\rsensitivities\x18\x06 \x03(\x0b\x32\x30.faultrank.v1.ScenarioFinding.SensitivitiesEntry\x1a\x34\n\x12SensitivitiesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\",\n\nSuggestion\x12\x0e\n\x06tactic\x18\x01 \x01(\t\x12\x0e\n\x06reason\x18\x02 \x01(\t\"\x82\x01\n\x0e\x45lementFinding\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\n\n\x02pf\x18\x02 \x01(\x01\x12\x0b\n\x03wpf\x18\x03 \x01(\x01\x12\r\n\x05group\x18\x04 \x01(\r\x12\x0c\n\x04spot\x18\x05 \x03(\t\x12,\n\x08\x66\x65\x61tures\x18\x06 \x03(\x0b\x32\x1a.faultrank.v1.FeatureCount\"=\n\x0c\x46\x65\x61tureCount\x12\x0f\n\x07\x66\x65\x61ture\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t\x12\r\n\x05\x63ount\x18\x03 \x01(\r\"J\n\x0c\x45lementGroup\x12\x10\n\x08\x65lements\x18\x01 \x03(\t\x12\x1b\n\x13percent_of_elements\x18\x02 \x01(\x01\x12\x0b\n\x03wpf\x18\x03 \x01(\x01*\x84\x01\n\x0e\x45lementMeasure\x12\x1f\n\x1b\x45LEMENT_MEASURE_UNSPECIFIED\x10\x00\x12\x16\n\x12\x45LEMENT_MEASURE_PF\x10\x01\x12\x17\n\x13\x45LEMENT_MEASURE_WPF\x10\x02\x12 \n\x1c\x45LEMENT_MEASURE_RISK_REMOVED\x10\x03\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1b\x66\x61ultrank/v1/scenario.proto\x12\x0c\x66\x61ultrank.v1\x1a\x1a\x66\x61ultrank/v1/ranking.proto\x1a\x19\x66\x61ultrank/v1/record.proto\"B\n\x0bPropagation\x12\x1b\n\x11\x66ixed_probability\x18\x01 \x01(\x01H\x00\x12\x0e\n\x04live\x18\x02 \x01(\x08H\x00\x42\x06\n\x04kind\"\xb5\x01\n\x0c\x45lementQuery\x12-\n\x07measure\x18\x01 \x01(\x0e\x32\x1c.faultrank.v1.ElementMeasure\x12\x10\n\x03top\x18\x02 \x01(\rH\x00\x88\x01\x01\x12\x11\n\ttop_event\x18\x03 \x01(\t\x12\x19\n\x11severity_weighted\x18\x04 \x01(\x08\x12.\n\x0bpropagation\x18\x05 \x01(\x0b\x32\x19.faultrank.v1.PropagationB\x06\n\x04_top\"\xe8\x02\n\x0e\x45lementRanking\x12\r\n\x05model\x18\x01 \x01(\t\x12\x13\n\x0bincarnation\x18\x02 \x01(\t\x12\x10\n\x08revision\x18\x03 \x01(\x04\x12\x17\n\x0ftop_probability\x18\x04 \x01(\x01\x12-\n\x07measure\x18\x05 \x01(\x0e\x32\x1c.faultrank.v1.ElementMeasure\x12$\n\x06method\x18\x06 \x01(\x0e\x32\x14.faultrank.v1.Method\x12-\n\x08\x65lements\x18\x07 \x03(\x0b\x32\x1b.faultrank.v1.RankedElement\x12\x38\n\x18top_probability_interval\x18\x08 \x01(\x0b\x32\x16.faultrank.v1.Interval\x12.\n\x0cstale_inputs\x18\t \x03(\x0b\x32\x18.faultrank.v1.StaleInput\x12\x19\n\x11stale_input_count\x18\n \x01(\r\"s\n\rRankedElement\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04rank\x18\x02 \x01(\r\x12\x12\n\x05value\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12(\n\x08interval\x18\x04 \x01(\x0b\x32\x16.faultrank.v1.IntervalB\x08\n\x06_value\"z\n\x14\x45lementRankingUpdate\x12-\n\x07ranking\x18\x01 \x01(\x0b\x32\x1c.faultrank.v1.ElementRanking\x12!\n\x05moves\x18\x02 \x03(\x0b\x32\x12.faultrank.v1.Move\x12\x10\n\x08snapshot\x18\x03 \x01(\x08\"\xfd\x01\n\x0fScenarioFinding\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0f\n\x07\x65lement\x18\x02 \x01(\t\x12\x10\n\x08severity\x18\x03 \x01(\x01\x12\x11\n\tperceived\x18\x04 \x01(\x08\x12)\n\x07tactics\x18\x05 \x03(\x0b\x32\x18.faultrank.v1.Suggestion\x12G\n\rsensitivities\x18\x06 \x03(\x0b\x32\x30.faultrank.v1.ScenarioFinding.SensitivitiesEntry\x1a\x34\n\x12SensitivitiesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\",\n\nSuggestion\x12\x0e\n\x06tactic\x18\x01 \x01(\t\x12\x0e\n\x06reason\x18\x02 \x01(\t\"\x82\x01\n\x0e\x45lementFinding\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\n\n\x02pf\x18\x02 \x01(\x01\x12\x0b\n\x03wpf\x18\x03 \x01(\x01\x12\r\n\x05group\x18\x04 \x01(\r\x12\x0c\n\x04spot\x18\x05 \x03(\t\x12,\n\x08\x66\x65\x61tures\x18\x06 \x03(\x0b\x32\x1a.faultrank.v1.FeatureCount\"=\n\x0c\x46\x65\x61tureCount\x12\x0f\n\x07\x66\x65\x61ture\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t\x12\r\n\x05\x63ount\x18\x03 \x01(\r\"J\n\x0c\x45lementGroup\x12\x10\n\x08\x65lements\x18\x01 \x03(\t\x12\x1b\n\x13percent_of_elements\x18\x02 \x01(\x01\x12\x0b\n\x03wpf\x18\x03 \x01(\x01*\x84\x01\n\x0e\x45lementMeasure\x12\x1f\n\x1b\x45LEMENT_MEASURE_UNSPECIFIED\x10\x00\x12\x16\n\x12\x45LEMENT_MEASURE_PF\x10\x01\x12\x17\n\x13\x45LEMENT_MEASURE_WPF\x10\x02\x12 \n\x1c\x45LEMENT_MEASURE_RISK_REMOVED\x10\x03\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -34,28 +35,28 @@ if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_SCENARIOFINDING_SENSITIVITIESENTRY']._loaded_options = None
   _globals['_SCENARIOFINDING_SENSITIVITIESENTRY']._serialized_options = b'8\001'
-  _globals['_ELEMENTMEASURE']._serialized_start=1429
-  _globals['_ELEMENTMEASURE']._serialized_end=1561
-  _globals['_PROPAGATION']._serialized_start=73
-  _globals['_PROPAGATION']._serialized_end=139
-  _globals['_ELEMENTQUERY']._serialized_start=142
-  _globals['_ELEMENTQUERY']._serialized_end=323
-  _globals['_ELEMENTRANKING']._serialized_start=326
-  _globals['_ELEMENTRANKING']._serialized_end=611
-  _globals['_RANKEDELEMENT']._serialized_start=613
-  _globals['_RANKEDELEMENT']._serialized_end=728
-  _globals['_ELEMENTRANKINGUPDATE']._serialized_start=730
-  _globals['_ELEMENTRANKINGUPDATE']._serialized_end=852
-  _globals['_SCENARIOFINDING']._serialized_start=855
-  _globals['_SCENARIOFINDING']._serialized_end=1108
-  _globals['_SCENARIOFINDING_SENSITIVITIESENTRY']._serialized_start=1056
-  _globals['_SCENARIOFINDING_SENSITIVITIESENTRY']._serialized_end=1108
-  _globals['_SUGGESTION']._serialized_start=1110
-  _globals['_SUGGESTION']._serialized_end=1154
-  _globals['_ELEMENTFINDING']._serialized_start=1157
-  _globals['_ELEMENTFINDING']._serialized_end=1287
-  _globals['_FEATURECOUNT']._serialized_start=1289
-  _globals['_FEATURECOUNT']._serialized_end=1350
-  _globals['_ELEMENTGROUP']._serialized_start=1352
-  _globals['_ELEMENTGROUP']._serialized_end=1426
+  _globals['_ELEMENTMEASURE']._serialized_start=1531
+  _globals['_ELEMENTMEASURE']._serialized_end=1663
+  _globals['_PROPAGATION']._serialized_start=100
+  _globals['_PROPAGATION']._serialized_end=166
+  _globals['_ELEMENTQUERY']._serialized_start=169
+  _globals['_ELEMENTQUERY']._serialized_end=350
+  _globals['_ELEMENTRANKING']._serialized_start=353
+  _globals['_ELEMENTRANKING']._serialized_end=713
+  _globals['_RANKEDELEMENT']._serialized_start=715
+  _globals['_RANKEDELEMENT']._serialized_end=830
+  _globals['_ELEMENTRANKINGUPDATE']._serialized_start=832
+  _globals['_ELEMENTRANKINGUPDATE']._serialized_end=954
+  _globals['_SCENARIOFINDING']._serialized_start=957
+  _globals['_SCENARIOFINDING']._serialized_end=1210
+  _globals['_SCENARIOFINDING_SENSITIVITIESENTRY']._serialized_start=1158
+  _globals['_SCENARIOFINDING_SENSITIVITIESENTRY']._serialized_end=1210
+  _globals['_SUGGESTION']._serialized_start=1212
+  _globals['_SUGGESTION']._serialized_end=1256
+  _globals['_ELEMENTFINDING']._serialized_start=1259
+  _globals['_ELEMENTFINDING']._serialized_end=1389
+  _globals['_FEATURECOUNT']._serialized_start=1391
+  _globals['_FEATURECOUNT']._serialized_end=1452
+  _globals['_ELEMENTGROUP']._serialized_start=1454
+  _globals['_ELEMENTGROUP']._serialized_end=1528
 # @@protoc_insertion_point(module_scope)

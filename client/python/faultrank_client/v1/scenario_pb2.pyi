@@ -5,6 +5,7 @@ isort:skip_file
 
 from collections import abc as _abc
 from faultrank_client.v1 import ranking_pb2 as _ranking_pb2
+from faultrank_client.v1 import record_pb2 as _record_pb2
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
@@ -132,6 +133,8 @@ class ElementRanking(_message.Message):
     METHOD_FIELD_NUMBER: _builtins.int
     ELEMENTS_FIELD_NUMBER: _builtins.int
     TOP_PROBABILITY_INTERVAL_FIELD_NUMBER: _builtins.int
+    STALE_INPUTS_FIELD_NUMBER: _builtins.int
+    STALE_INPUT_COUNT_FIELD_NUMBER: _builtins.int
     model: _builtins.str
     """The model's name."""
     incarnation: _builtins.str
@@ -144,6 +147,8 @@ class ElementRanking(_message.Message):
     """The measure ranked by."""
     method: _ranking_pb2.Method.ValueType
     """The weakest method among all its figures."""
+    stale_input_count: _builtins.int
+    """As in Ranking."""
     @_builtins.property
     def elements(self) -> _containers.RepeatedCompositeFieldContainer[Global___RankedElement]:
         """In order."""
@@ -151,6 +156,10 @@ class ElementRanking(_message.Message):
     @_builtins.property
     def top_probability_interval(self) -> _ranking_pb2.Interval:
         """Present if the top probability is not exact."""
+
+    @_builtins.property
+    def stale_inputs(self) -> _containers.RepeatedCompositeFieldContainer[_record_pb2.StaleInput]:
+        """As in Ranking."""
 
     def __init__(
         self,
@@ -163,10 +172,12 @@ class ElementRanking(_message.Message):
         method: _ranking_pb2.Method.ValueType = ...,
         elements: _abc.Iterable[Global___RankedElement] | None = ...,
         top_probability_interval: _ranking_pb2.Interval | None = ...,
+        stale_inputs: _abc.Iterable[_record_pb2.StaleInput] | None = ...,
+        stale_input_count: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["top_probability_interval", b"top_probability_interval"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["elements", b"elements", "incarnation", b"incarnation", "measure", b"measure", "method", b"method", "model", b"model", "revision", b"revision", "top_probability", b"top_probability", "top_probability_interval", b"top_probability_interval"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["elements", b"elements", "incarnation", b"incarnation", "measure", b"measure", "method", b"method", "model", b"model", "revision", b"revision", "stale_input_count", b"stale_input_count", "stale_inputs", b"stale_inputs", "top_probability", b"top_probability", "top_probability_interval", b"top_probability_interval"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -35,6 +35,7 @@ class ElementQuery(Struct, frozen=True):
 
 
 class ElementRanking(Struct):
+    model: Model
     by: str
     top_probability: float
     method: Method
@@ -153,6 +154,7 @@ def element_ranking(analyzer: Analyzer, query: ElementQuery) -> ElementRanking:
     positions, ranks = rank_with_ties(values, names.__getitem__, query.top)
     listed = [names[at] for at in positions]
     return ElementRanking(
+        model=analyzer.model,
         by=query.by,
         top_probability=present.top_probability,
         method=weakest(method, present.method),

@@ -5,31 +5,31 @@ from collections.abc import Callable
 from faultrank.formats import yaml_tree
 from faultrank.formats.document import Document, Source
 from faultrank.formats.infix import parse_formula
-from faultrank.formats.native import record_sections
-from faultrank.formats.native.laws import LAW_KEYS, read_chance
+from faultrank.formats.native import architecture, record_sections
+from faultrank.formats.native.components import COMPONENT_KEYS, define_component, law_keys
 from faultrank.formats.text import decode
 from faultrank.formats.yaml_fields import Fields, Misread
 from faultrank.formats.yaml_tree import Node
 from faultrank.model import changes as ch
-from faultrank.model.parts import MISSION_TIME, Component, Formula, GateKind, State
+from faultrank.model.parts import MISSION_TIME, Formula, GateKind
 from faultrank.model.records.checks import kind_name
 
 VERSION = 1
-_COMPONENT_KEYS = (*LAW_KEYS, "state", "label", "element", "fails", "dormancy")
 _KINDS = [kind.value for kind in GateKind]
 _GATE_KEYS = (*_KINDS, "of", "formula", "label")
 
 
 def read(source: Source, document: Document) -> None:
     text = decode(source.content, source.name, document.options.encoding)
-    root = yaml_tree.parse(text, source.name, document)
-    fields = Fields(document, source.name)
+    read_sections(Fields(document, source.name), yaml_tree.parse(text, source.name, document))
+
+
+def read_sections(fields: Fields, root: Node) -> None:
+    document = fields.document
     with fields.item("the model", "", root):
         if not isinstance(root.value, dict):
-            raise Misread("expected the keys `components` and `gates`", root)
-        for key, node in fields.keyed(
-            root, [*_SETTINGS, *_SECTIONS, *record_sections.SECTIONS, "$schema"]
-        ).items():
+            raise Misread("expected the keys `components` and `gates`, or `services`", root)
+        for key, node in fields.keyed(root, KEYS).items():
             with fields.item(key, "", node):
                 if key in _SETTINGS:
                     _SETTINGS[key](fields, node)
@@ -68,18 +68,7 @@ def _house_event(fields: Fields, name: str, node: Node) -> None:
 
 
 def _component(fields: Fields, name: str, node: Node) -> None:
-    if isinstance(node.value, str):
-        change = ch.AddComponent(name, fields.expression(node, fraction=True))
-    else:
-        keys = fields.keyed(node, _COMPONENT_KEYS)
-        state = State(fields.choice(keys["state"], list(State)) if "state" in keys else "unknown")
-        texts = fields.optional_text(keys.get("label")), fields.optional_text(keys.get("element"))
-        fails = fields.names(keys["fails"]) if "fails" in keys else ()
-        details = Component(
-            state, *texts, fails, fields.number(keys["dormancy"]) if "dormancy" in keys else None
-        )
-        change = ch.AddComponent(name, read_chance(fields, keys, node), details)
-    fields.document.define(name, change, fields.place(node))
+    define_component(fields, name, law_keys(fields, node, COMPONENT_KEYS), node)
 
 
 def _gate(fields: Fields, name: str, node: Node) -> None:
@@ -133,4 +122,8 @@ _SECTIONS: dict[str, tuple[str, Callable[[Fields, str, Node], None]]] = {
     "components": ("component", _component),
     "gates": ("gate", _gate),
     "house_events": ("house event", _house_event),
+    "hosts": ("host", architecture.read_host),
+    "services": ("service", architecture.read_service),
+    "journeys": ("journey", architecture.read_journey),
 }
+KEYS = (*_SETTINGS, *_SECTIONS, *record_sections.SECTIONS, "$schema")

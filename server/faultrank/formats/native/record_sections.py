@@ -7,13 +7,14 @@ from typing import Any
 import msgspec
 
 from faultrank.formats.infix import format_formula, parse_formula
+from faultrank.formats.native.components import read_state
 from faultrank.formats.native.laws import LAW_KEYS, read_chance, written
 from faultrank.formats.text import clean_name
 from faultrank.formats.yaml_fields import Fields, Misread
 from faultrank.formats.yaml_tree import Node
 from faultrank.model import changes as ch
 from faultrank.model.errors import quoted
-from faultrank.model.parts import Formula, GateKind, State
+from faultrank.model.parts import Formula, GateKind
 from faultrank.model.records.failure_domain import INTERNAL, SOURCE
 from faultrank.model.records.kinds import (
     CommonCauseGroup,
@@ -24,9 +25,11 @@ from faultrank.model.records.kinds import (
     Estimate,
     FactorModel,
     Feature,
+    Feed,
     Outcome,
     Record,
     Scenario,
+    StaleInput,
     Tactic,
 )  # fmt: skip
 
@@ -140,9 +143,7 @@ def _scenario(fields: Fields, name: str, node: Node) -> Record:
     if keys.keys() & LAW_KEYS:
         fields.document.adjustments.append(ch.SetChance(name, read_chance(fields, keys, node)))
     if "state" in keys:
-        fields.document.adjustments.append(
-            ch.SetState(name, State(fields.choice(keys["state"], list(State))))
-        )
+        fields.document.adjustments.append(ch.SetState(name, read_state(fields, keys)))
     severity = fields.number(keys["severity"]) if "severity" in keys else None
     features = stated | _tags(fields, keys.get("features"))
     return Scenario(
@@ -175,6 +176,27 @@ def _estimate(fields: Fields, name: str, node: Node) -> Record:
     )
 
 
+def _feed(fields: Fields, name: str, node: Node) -> Record:
+    keys = fields.keyed(node, ("stale", "priors", "silent_after_seconds", "time", "is_silent"))
+    stale = []
+    for entry in fields.items(keys["stale"]) if "stale" in keys else ():
+        parts = fields.keyed(entry, ("name", "reason", "since"), needed=["name"])
+        since = fields.number(parts["since"]) if "since" in parts else 0.0
+        reason = fields.optional_text(parts.get("reason"))
+        stale.append(StaleInput(fields.text(parts["name"]), reason, since))
+    priors = fields.entries(keys["priors"]) if "priors" in keys else {}
+    times = {
+        key: fields.number(keys[key]) for key in ("silent_after_seconds", "time") if key in keys
+    }
+    return Feed(
+        name=name,
+        stale=tuple(stale),
+        priors={component: fields.expression(prior) for component, prior in priors.items()},
+        is_silent="is_silent" in keys and fields.truth(keys["is_silent"]),
+        **times,
+    )
+
+
 SECTIONS: dict[str, tuple[type, Callable[[Fields, str, Node], Record]]] = {
     "common_cause_groups": (CommonCauseGroup, _common_cause_group),
     "dependent_groups": (DependentGroup, _dependent_group),
@@ -184,6 +206,7 @@ SECTIONS: dict[str, tuple[type, Callable[[Fields, str, Node], Record]]] = {
     "constraints": (Constraint, _constraint),
     "tactics": (Tactic, _tactic),
     "estimates": (Estimate, _estimate),
+    "feeds": (Feed, _feed),
 }
 
 
@@ -213,6 +236,8 @@ def write_record(record: Record) -> tuple[str, Any]:
             entry["source"] = format_formula(record.causes) if record.causes else INTERNAL
             if not record.causes and record.features.get(SOURCE) == "external":
                 entry["source"] = entry["features"].pop(SOURCE)
+        case Feed(priors=priors) if priors:
+            entry["priors"] = {name: written(prior) for name, prior in priors.items()}
         case Feature():
             entry = list(record.values)  # type: ignore[assignment]
     return next(

@@ -5,13 +5,16 @@ from typing import Any
 
 import yaml
 
+from faultrank.formats.native import architecture
+from faultrank.formats.native.components import component_keys, shortened
 from faultrank.formats.native.laws import write_chance, written
 from faultrank.formats.native.reader import VERSION
 from faultrank.formats.native.record_sections import write_record
 from faultrank.model import changes as ch
 from faultrank.model.gate_kinds import GATE_RULES
 from faultrank.model.model import Model
-from faultrank.model.parts import MISSION_TIME, Component, Expression, Gate, State
+from faultrank.model.parts import MISSION_TIME, Gate
+from faultrank.model.records.kinds import Host, Journey, Service
 
 _DUMPER: Any = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 
@@ -51,44 +54,61 @@ def _sections(model: Model) -> dict[str, Any]:
     result: dict[str, Any] = {"version": VERSION, "top": tops[0] if len(tops) == 1 else list(tops)}
     result[MISSION_TIME] = model.parameters.mission_time
     for change in model.definitions():
-        if entry := _entry(change):
+        if entry := _entry(change, model):
             section, name, content = entry
             result.setdefault(section, {})[name] = content
         elif isinstance(change, ch.SetChance):
-            result["scenarios"][change.name] |= write_chance(change.chance)
+            _entry_of_made(result, change.name, model).update(write_chance(change.chance))
         elif isinstance(change, ch.SetState):
-            result["scenarios"][change.name]["state"] = change.state.value
-    return result
+            _entry_of_made(result, change.name, model)["state"] = change.state.value
+    return _in_reading_order(result)
 
 
-def _entry(change: ch.Change) -> tuple[str, str, Any] | None:
+def _in_reading_order(sections: dict[str, Any]) -> dict[str, Any]:
+    """An architecture comes last, from the ground up."""
+    last = {key: sections.pop(key) for key in ("hosts", "services", "journeys") if key in sections}
+    if "hosts" in last:
+        last["hosts"] = dict(sorted(last["hosts"].items(), key=_by_ground))
+    return sections | last
+
+
+def _by_ground(host: tuple[str, Any]) -> tuple[bool, str]:
+    name, entry = host
+    return isinstance(entry, dict) and "in" in entry, name
+
+
+def _entry_of_made(sections: dict[str, Any], component: str, model: Model) -> dict[str, Any]:
+    """Where the chance and the state go of a component that a scenario or a service has made."""
+    if component not in model.architecture.makers:
+        return sections["scenarios"][component]  # type: ignore[no-any-return]
+    service, _, slot = component.rpartition("/")
+    current = sections["services"][service].setdefault("current", {})
+    return current.setdefault(slot, {})  # type: ignore[no-any-return]
+
+
+def _entry(change: ch.Change, model: Model) -> tuple[str, str, Any] | None:
     match change:
         case ch.AddParameter(name, value):
             return "parameters", name, written(value)
         case ch.AddComponent(name, chance, component):
-            return "components", name, _component(chance, component)
+            keys = component_keys(chance, component)
+            if host := model.all(Host).get(name):
+                return "hosts", name, shortened(keys | architecture.host_keys(host))
+            return "components", name, shortened(keys)
         case ch.AddGate(name, gate):
             return "gates", name, _gate(gate)
         case ch.AddHouseEvent(name, occurred):
             return "house_events", name, occurred
+        case ch.Put(Host()):
+            return None  # It goes with its component.
+        case ch.Put(Service() as service):
+            return "services", service.name, architecture.service_keys(service)
+        case ch.Put(Journey() as journey):
+            return "journeys", journey.name, architecture.journey_keys(journey)
         case ch.Put(record):
             section, entry = write_record(record)
             return section, record.name, entry
     return None
-
-
-def _component(chance: Expression, component: Component) -> Any:
-    state = "" if component.state is State.UNKNOWN else component.state.value
-    details = {
-        "state": state,
-        "label": component.label,
-        "element": component.element,
-        "fails": list(component.fails),
-    }
-    keys = write_chance(chance) | {key: text for key, text in details.items() if text}
-    if component.dormancy is not None:
-        keys["dormancy"] = component.dormancy
-    return keys["probability"] if keys.keys() == {"probability"} else keys
 
 
 def _gate(gate: Gate) -> dict[str, Any]:

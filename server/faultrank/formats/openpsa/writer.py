@@ -40,7 +40,7 @@ def write(model: Model) -> bytes:
             " scenarios, or groups of unequal members. Write YAML or JSON"
         )
         raise refusal(Reason.UNSUPPORTED, message, min(beyond))
-    return _Writer(model).write()
+    return _Writer(model.without_architecture()).write()
 
 
 def _element(tag: str, children: Iterable[Element] = (), **attributes: str) -> Element:

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from functools import cached_property
 from typing import assert_never
 
+from faultrank.model.architecture.checks import ArchitectureChecker
 from faultrank.model.errors import Hints, Problem, Reason, quoted
 from faultrank.model.expressions import parameters_in
 from faultrank.model.laws import require
@@ -29,13 +30,18 @@ from faultrank.model.records.kinds import (
     Element,
     Estimate,
     Feature,
+    Feed,
+    Host,
+    Journey,
     Record,
     Scenario,
+    Service,
     Tactic,
 )  # fmt: skip
 from faultrank.model.rules import label_problem, name_problem
 
 _GROUP_KINDS = (CommonCauseGroup.__name__, DependentGroup.__name__)
+_LATEST_TIME = 1e10
 
 
 def kind_name(kind: type | str) -> str:
@@ -100,6 +106,10 @@ class RecordChecker:
                 self._tactic(record)
             case Estimate():
                 self._estimate(record)
+            case Host() | Service() | Journey():
+                ArchitectureChecker(self._model, self._hints).check(record)
+            case Feed():
+                _feed(record)
             case _:
                 assert_never(record)
 
@@ -199,6 +209,17 @@ def _feature(feature: Feature) -> None:
         feature.name not in (SOURCE, TARGET), "it follows from the trees, and cannot be changed"
     )
     _texts((), feature.values)
+
+
+def _feed(feed: Feed) -> None:
+    _texts((entry.reason for entry in feed.stale), [*feed.priors, *(e.name for e in feed.stale)])
+    times = (feed.silent_after_seconds, feed.time, *(entry.since for entry in feed.stale))
+    require(
+        all(0 <= time < _LATEST_TIME for time in times), "its times must be from 0 to 1e10 seconds"
+    )
+    for prior in feed.priors.values():
+        _texts((), parameters_in(prior))
+        require(not isinstance(prior, float) or 0 <= prior <= 1, "a prior must be from 0 to 1")
 
 
 def _texts(labels: Iterable[str], names: Iterable[str]) -> None:

@@ -1,7 +1,8 @@
 """Changes that follow from others: a scenario's events, and an estimate's probability."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain
 from typing import Protocol
 
 from faultrank.model import changes as ch
@@ -9,7 +10,7 @@ from faultrank.model.errors import Problem, Reason, quoted
 from faultrank.model.gate_kinds import GATE_RULES
 from faultrank.model.parts import Component, Formula, Gate, GateKind
 from faultrank.model.records import estimates
-from faultrank.model.records.kinds import Estimate, Record, Scenario
+from faultrank.model.records.kinds import Estimate, Host, Journey, Record, Scenario, Service
 
 _LONGEST_STEM = 480
 """So that a nested gate's name, with its number, is not too long."""
@@ -85,18 +86,32 @@ def observation(draft: Draft, change: ch.Observe, time: float) -> Iterator[ch.Ch
 
 
 def default_top_events(definitions: Sequence[ch.Change]) -> tuple[str, ...]:
-    """The scenarios that users perceive, and the gates that nothing uses."""
-    records = (change.record for change in definitions if isinstance(change, ch.Put))
+    """The journeys, the scenarios that users perceive, and the gates that nothing uses.
+
+    Without a journey, the services that nothing calls count too.
+    """
+    records = [change.record for change in definitions if isinstance(change, ch.Put)]
+    journeys = [record.name for record in records if isinstance(record, Journey)]
     perceived = [r.name for r in records if isinstance(r, Scenario) and r.severity is not None]
+    services = [record.name for record in records if isinstance(record, Service)]
     gates = {change.name: change.gate for change in definitions if isinstance(change, ch.AddGate)}
     used = {event for gate in gates.values() for event in gate.inputs}
+    used.update(*map(_named_by, records))
     unused = [
         name
         for name, gate in gates.items()
         if name not in used and GATE_RULES[gate.kind].has_output
     ]
     # A SEQ on its own only restricts the order of failures.
-    return (
-        *perceived,
-        *([name for name in unused if gates[name].kind is not GateKind.SEQ] or unused),
-    )
+    unused = [name for name in unused if gates[name].kind is not GateKind.SEQ] or unused
+    uncalled = [] if journeys else [name for name in services if name not in used]
+    # If there is none of those, every service is on a cycle or under one.
+    return (*journeys, *perceived, *unused, *uncalled) or tuple(services[:1])
+
+
+def _named_by(record: Record) -> Iterable[str]:
+    if isinstance(record, Host):
+        return record.within
+    if isinstance(record, Service):
+        return chain(record.runs_on, record.optional, *record.calls)
+    return chain(record.optional, *record.calls) if isinstance(record, Journey) else ()

@@ -109,6 +109,66 @@ class Estimate(_Record, frozen=True):
     time: float = 0.0
 
 
+Calls = tuple[tuple[str, ...], ...]
+"""What a caller needs. It needs one of each group to be up, and a plain call is a group of one."""
+
+
+class Host(_Record, frozen=True):
+    """Where the component of this name stands. What runs on it is lost with any of `within`."""
+
+    within: tuple[str, ...] = ()
+
+
+class Service(_Record, frozen=True):
+    """Replicas that do one job. It is also a gate of the same name, true when the service is down."""
+
+    runs_on: tuple[str, ...] = ()
+    """The host of each replica, by its slot; empty where that is not known."""
+    replica: Expression | None = None
+    """Each replica's own chance of failing."""
+    needs: int = 0
+    needs_share: float = 0.0
+    """The working replicas that it needs, as a count or as a share. With neither, it needs one."""
+    probability: Expression | None = None
+    """The chance of whatever stops all replicas at once."""
+    calls: Calls = ()
+    optional: tuple[str, ...] = ()
+    label: str = ""
+
+
+class Journey(_Record, frozen=True):
+    """Something that users do. It is also a top event of the same name, true when they cannot."""
+
+    calls: Calls = ()
+    optional: tuple[str, ...] = ()
+    slo: float | None = None
+    """The availability aimed at."""
+    label: str = ""
+
+
+class StaleInput(Struct, frozen=True, gc=False, omit_defaults=True):
+    """A component or service for which a feed has no current data."""
+
+    name: str
+    reason: str = ""
+    since: float = 0.0
+    """When the feed found that out, in seconds since 1970."""
+
+
+class Feed(_Record, frozen=True):
+    """What a program that feeds the model last said of itself."""
+
+    stale: tuple[StaleInput, ...] = ()
+    priors: dict[str, Expression] = {}
+    """The chances that components had before it fed them, for those that it may have to put back."""
+    silent_after_seconds: float = 0.0
+    """It promises to report again within this time. With 0 it promises nothing."""
+    time: float = 0.0
+    """Of the report. If that is 0, it is the time of the batch."""
+    is_silent: bool = False
+    """Set by the server once the promise is broken."""
+
+
 Record = (
     CommonCauseGroup
     | DependentGroup
@@ -118,4 +178,8 @@ Record = (
     | Constraint
     | Tactic
     | Estimate
+    | Host
+    | Service
+    | Journey
+    | Feed
 )

@@ -3,7 +3,7 @@
 from faultrank.analysis.scenarios.elements import ELEMENT_MEASURES, ElementQuery, ElementRanking
 from faultrank.analysis.scenarios.severity import FIXED_PROBABILITY
 from faultrank.rpc.wire.expressions import invalid, optional
-from faultrank.rpc.wire.results import METHODS, interval
+from faultrank.rpc.wire.results import METHODS, add_stale_inputs, interval
 from faultrank_client.v1 import scenario_pb2
 
 _MEASURES = {
@@ -33,7 +33,7 @@ def query(message: scenario_pb2.ElementQuery) -> ElementQuery:
 
 def ranking_message(ranking: ElementRanking) -> scenario_pb2.ElementRanking:
     rows = zip(ranking.names, ranking.ranks, ranking.values, ranking.intervals, strict=True)
-    return scenario_pb2.ElementRanking(
+    message = scenario_pb2.ElementRanking(
         top_probability=ranking.top_probability,
         top_probability_interval=interval(ranking.top_interval),
         measure=_MEASURES[ranking.by],
@@ -43,3 +43,5 @@ def ranking_message(ranking: ElementRanking) -> scenario_pb2.ElementRanking:
             for name, rank, value, ends in rows
         ],
     )
+    add_stale_inputs(message, ranking.model)
+    return message

@@ -1,9 +1,11 @@
 """Models and changes, to and from their messages."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache
 from typing import Any, TypeVar
 
 from faultrank.model import changes as ch
+from faultrank.model.architecture.replicas import service_components
 from faultrank.model.editing import build
 from faultrank.model.errors import Reason, quoted, refusal
 from faultrank.model.expressions import reliability_in
@@ -18,7 +20,8 @@ from faultrank.model.parts import (
     reliability,
 )
 from faultrank.model.records.derived import default_top_events, scenario_gates
-from faultrank.model.records.kinds import Scenario
+from faultrank.model.records.kinds import Record, Scenario, Service
+from faultrank.rpc.wire import architecture
 from faultrank.rpc.wire import model_records as wire_records
 from faultrank.rpc.wire.expressions import expression, expression_fields, invalid, optional
 from faultrank_client.v1 import change_pb2, model_pb2
@@ -124,6 +127,9 @@ _READERS: dict[str, Callable[[Any], ch.Change]] = {
     "drop": lambda m: ch.Drop(_member(_RECORD_KIND_OF, m.kind, "kind", m.name), m.name),
     "set_severity": lambda m: ch.SetSeverity(m.scenario, optional(m, "severity")),
     "observe": lambda m: ch.Observe(m.component, m.successes, m.failures),
+    "scale": architecture.scale,
+    "move_replica": architecture.move_replica,
+    "set_call": architecture.set_call,
 }
 
 _SECTIONS = {
@@ -151,11 +157,15 @@ def changes(messages: Sequence[change_pb2.Change]) -> list[ch.Change]:
 
 def model(message: model_pb2.Model) -> Model:
     definitions = [
-        _READERS[kind](m) for field, kind in _SECTIONS.items() for m in getattr(message, field)
+        _READERS[kind](item)
+        for field, kind in _SECTIONS.items()
+        for item in getattr(message, field)
+        if not getattr(item, "made_by", "")
     ]
     if message.HasField("mission_time"):
         definitions.append(ch.SetParameter(MISSION_TIME, message.mission_time))
-    records = (change.record for change in definitions if isinstance(change, ch.Put))
+    records = [change.record for change in definitions if isinstance(change, ch.Put)]
+    definitions += _since_made(message.components, records)
     scenarios = {record.name: record for record in records if isinstance(record, Scenario)}
     derived = {
         name: gate
@@ -172,6 +182,19 @@ def model(message: model_pb2.Model) -> Model:
         elif not (isinstance(change, ch.AddGate) and derived.get(change.name) == change.gate):
             batch.append(change)
     return build([*batch, ch.SetTopEvents(tuple(message.top_events) or default_top_events(batch))])
+
+
+def _since_made(
+    components: Iterable[model_pb2.Component], records: Iterable[Record]
+) -> Iterator[ch.Change]:
+    """The chances and states of the components that the services still make."""
+    services = {record.name: record for record in records if isinstance(record, Service)}
+    made = cache(lambda name: service_components(services[name]) if name in services else {})
+    for message in components:
+        if message.name in made(message.made_by):
+            added = _component(message)
+            yield ch.SetChance(added.name, added.chance)
+            yield ch.SetState(added.name, added.component.state)
 
 
 def _chance_fields(chance: Expression) -> dict[str, Any]:
@@ -222,6 +245,8 @@ def _change_fields(change: ch.Change) -> tuple[str, Any]:
             return "set_severity", {"scenario": name, "severity": severity}
         case ch.Observe(name, successes, failures):
             return "observe", {"component": name, "successes": successes, "failures": failures}
+        case ch.Scale() | ch.MoveReplica() | ch.SetCall():
+            return _field_of(change), architecture.change_fields(change)
         case ch.UpdateGate():
             return "update_gate", {
                 "gate": change.name,
@@ -258,6 +283,9 @@ def model_message(source: Model) -> model_pb2.Model:
     )
     sections = {kind: getattr(message, field) for field, kind in _SECTIONS.items()}
     for kind, fields in map(_change_fields, source.definitions(with_derived=True)):
+        is_event = kind in ("add_component", "add_gate")
+        if is_event and (maker := source.architecture.makers.get(fields["name"])):
+            fields["made_by"] = maker.name
         if kind in sections:
             sections[kind].add(**fields)
     return message

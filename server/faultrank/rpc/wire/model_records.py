@@ -8,7 +8,16 @@ from faultrank.formats.infix import format_formula, parse_formula
 from faultrank.model.errors import Reason, quoted, refusal
 from faultrank.model.parts import Formula, GateKind
 from faultrank.model.records.checks import kind_name
-from faultrank.model.records.kinds import CommonCauseGroup, FactorModel, Record, Scenario
+from faultrank.model.records.kinds import (
+    CommonCauseGroup,
+    FactorModel,
+    Feed,
+    Journey,
+    Record,
+    Scenario,
+    Service,
+)
+from faultrank.rpc.wire import architecture
 from faultrank.rpc.wire.expressions import expression, expression_fields, invalid
 from faultrank_client.v1 import record_pb2
 
@@ -20,6 +29,11 @@ KINDS = {
 }
 _MODELS = {
     model: record_pb2.FactorModel.Value(f"FACTOR_MODEL_{model.name}") for model in FactorModel
+}
+_OWN_READERS: dict[type, Any] = {
+    Service: architecture.service,
+    Journey: architecture.journey,
+    Feed: architecture.feed,
 }
 
 
@@ -37,6 +51,8 @@ def _data(message: Any) -> dict[str, Any]:
 
 
 def from_message(message: Any, kind: Any) -> Any:
+    if kind in _OWN_READERS:
+        return _OWN_READERS[kind](message)
     if kind is CommonCauseGroup:
         model = next((model for model, number in _MODELS.items() if number == message.model), None)
         if model is None:
@@ -73,4 +89,6 @@ def record_fields(value: Record) -> dict[str, Any]:
         }
     elif isinstance(value, Scenario) and value.causes:
         fields["causes"] = format_formula(value.causes)
+    elif isinstance(value, Service | Journey | Feed):
+        fields |= architecture.special_fields(value)
     return {_FIELDS[type(value)]: fields}

@@ -6,10 +6,13 @@ from typing import Any
 from faultrank.engine.approximation import Method
 from faultrank.engine.measures import DEFAULT_MEASURE, MEASURES
 from faultrank.engine.results import Coefficient, Coherence, Interval, Query, Ranking, Spectrum
+from faultrank.model import caveats
+from faultrank.model.model import Model
 from faultrank.rpc.wire.expressions import invalid, optional
 from faultrank.rpc.wire.model import STATES
 from faultrank_client.v1 import ranking_pb2, spectrum_pb2
 
+_STALE_INPUTS_LISTED = 100
 METHODS = {method: ranking_pb2.Method.Value(f"METHOD_{method.name}") for method in Method}
 _MEASURES = {name: ranking_pb2.Measure.Value(f"MEASURE_{name.upper()}") for name in MEASURES}
 _MEASURE_OF: dict[int, str] = {0: DEFAULT_MEASURE} | {n: name for name, n in _MEASURES.items()}
@@ -37,6 +40,15 @@ def interval(ends: Interval | None) -> Any:
     return {"low": low, "high": high}
 
 
+def add_stale_inputs(message: Any, model: Model) -> list[caveats.Stale]:
+    """To a ranking of components or of elements. Gives them all, of which it lists the first."""
+    stale = caveats.stale_inputs(model)
+    message.stale_input_count = len(stale)
+    for each in stale[:_STALE_INPUTS_LISTED]:
+        message.stale_inputs.add(**each._asdict())
+    return stale
+
+
 def ranking_message(ranking: Ranking) -> ranking_pb2.Ranking:
     main = ranking.figures[ranking.by]
     source = ranking.model
@@ -51,6 +63,8 @@ def ranking_message(ranking: Ranking) -> ranking_pb2.Ranking:
         mission_time=source.parameters.mission_time,
         notes=ranking.notes,
     )
+    if source.records:
+        message.notes.extend(caveats.notes(source, add_stale_inputs(message, source)))
     others = [(name, figures) for name, figures in ranking.figures.items() if name != ranking.by]
     add = message.components.add
     logs = ranking.log10_spectral
