@@ -24,6 +24,9 @@ COMMANDS = {
     "Live models": {
         "load": "models.load",
         "set": "models.set_values",
+        "scale": "architecture.scale",
+        "move": "architecture.move",
+        "call": "architecture.call",
         "apply": "models.apply",
         "feed prometheus": "feeds.prometheus",
         "rank": "rankings.rank",

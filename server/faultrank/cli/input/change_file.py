@@ -37,6 +37,8 @@ def read_changes(source: Source) -> list[Change]:
 def _message(fields: Fields, node: yaml_tree.Node, descriptor: Any) -> dict[str, Any]:
     if descriptor.name == "Names" and not isinstance(node.value, dict):
         return {"names": list(fields.names(node))}
+    if descriptor.name == "NeededCall" and not isinstance(node.value, dict):
+        return {"any_of": [fields.name(node)]}
     known = descriptor.fields_by_name
     data = dict[str, Any]()
     for key, entry in fields.keyed(node, list(known)).items():

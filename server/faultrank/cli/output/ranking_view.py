@@ -39,6 +39,15 @@ def top_fields(ranking: Ranking) -> dict[str, Any]:
     return fields
 
 
+def stale_fields(ranking: Ranking) -> dict[str, Any]:
+    if not ranking.stale_inputs:
+        return {}
+    return {
+        "stale_inputs": [asdict(each) for each in ranking.stale_inputs],
+        "stale_input_count": ranking.stale_input_count,
+    }
+
+
 def document(ranking: Ranking, *, moves: bool = False) -> dict[str, Any]:
     live = {
         "model": ranking.model,
@@ -53,6 +62,7 @@ def document(ranking: Ranking, *, moves: bool = False) -> dict[str, Any]:
         "by": ranking.measure,
         "component_count": ranking.component_count,
         **({"notes": ranking.notes} if ranking.notes else {}),
+        **stale_fields(ranking),
         "components": ranking.to_rows(),
         **({"moves": [asdict(move) for move in ranking.moves]} if moves else {}),
     }
@@ -118,8 +128,9 @@ def headline(ranking: Ranking) -> str:
     how = ", ".join(
         filter(None, (ranking.top_probability_method, span(ranking.top_probability_interval)))
     )
+    stale = ", from stale inputs" if ranking.stale_inputs else ""
     source = f"{ranking.model}, revision {ranking.revision}: " if ranking.model else ""
-    return f"{source}P({ranking.top_event}) = {ranking.top_probability:.6g} ({how})"
+    return f"{source}P({ranking.top_event}) = {ranking.top_probability:.6g} ({how}){stale}"
 
 
 def _strength(component: RankedComponent, leader: RankedComponent, by: str) -> float:
@@ -141,6 +152,11 @@ def view(ranking: Ranking, most: int | None = None) -> "Iterator[RenderableType]
     listed = ranking.components[:most]
     moved = {move.name: move for move in ranking.moves}
 
+    stale = {each.name for each in ranking.stale_inputs} - {""}
+
+    def is_stale(component: RankedComponent) -> bool:
+        return component.name in stale or component.name.rpartition("/")[0] in stale
+
     def movement(name: str, rank: int) -> Text:
         if name not in moved:
             return Text("")
@@ -157,7 +173,7 @@ def view(ranking: Ranking, most: int | None = None) -> "Iterator[RenderableType]
     columns: dict[str, list[Any]] = {
         "#": [c.rank for c in listed],
         **({"move": [movement(c.name, c.rank) for c in listed]} if ranking.model and moved else {}),
-        "component": [c.name + " (cause)" * c.is_cause for c in listed],
+        "component": [c.name + " (cause)" * c.is_cause + " (stale)" * is_stale(c) for c in listed],
         "p": [
             figure(c.probability) if c.state == "unknown" else Text(c.state, "bold") for c in listed
         ],
