@@ -37,6 +37,20 @@ def test_repair_under_its_usual_names(text):
         ("Component,p,q\na,0.99,0.01", "'p' and 'q' give it different"),
         ("name,Probability,Unavailability\na,0.1,0.2", "'Probability' and 'Unavailability'"),
         ("name,MTTF,MTTR,Repair rate\na,2000,4,1", "'MTTR' and 'Repair rate'"),
+        ("name;MTTF;\na;2000;4", "t:1: the column number 3, which has no header looks as if"),
+        ("name,Failure rate,Unit\na,200,FIT", "t:1: the column 'Unit' gives units"),
+        ("name,p,Units\na,0.5,%", "t:1: the column 'Units' gives units"),
+        ("name,Lambda,MTTR,Proof test interval (h)\na,1e-5,8,8760", "(h)' looks as if"),
+        *(
+            (f"name,MTTF,{header}\na,2000,4", "looks as if")
+            for header in (
+                "Mean time to resolve",
+                "MTTRHours",
+                "M.T.T.R.",
+                "TTR",
+                "Outage duration",
+            )
+        ),
         ("name,MTTF,Avg. downtime\na,2000,4", "t:1: the column 'Avg. downtime' looks as if"),
         ("Component\tMTTF\tMTTR\na\t1.500\t4\nb\t20.000\t8", "'1.500' is ambiguous"),
     ],
@@ -86,3 +100,18 @@ def test_a_scenario_sheet_names_what_it_ignores():
     assert "'Occurrence probability' looks as if" in str(refused)
     [warning] = read_model([Source("s.csv", SHEET.format("Owner", "x").encode())]).warnings
     assert warning.message.endswith("ignored 'Owner'")
+
+
+@pytest.mark.parametrize("header", ["FIT*", "FIT:", "FIT.", "FIT #"])
+def test_a_marked_header_keeps_its_unit(header):
+    def law(text):
+        return read_chances(Source("t", f"name,{text}\na,200".encode()), set)
+
+    assert law(header) == law("FIT") != law("rate")
+
+
+def test_a_column_that_has_no_effect_is_named():
+    said = []
+    table = Source("t", b"name,MTBF,Availability,Unit\na,2000,0.99,Unit 3\nb,2000,,hours")
+    read_chances(table, set, say=said.append)
+    assert said[0].endswith("; 'MTBF' yields to a plainer figure in 1 of 2 rows")

@@ -30,6 +30,13 @@ class Header(NamedTuple):
     """In lower case, without the unit."""
     unit: str
 
+    def __str__(self) -> str:
+        return (
+            quoted(self.text.strip())
+            if self.text
+            else f"number {self.position + 1}, which has no header"
+        )
+
 
 class Columns(NamedTuple):
     """What a kind of table looks like."""
@@ -41,8 +48,8 @@ class Columns(NamedTuple):
     numeric: Collection[str]
     suffice: Callable[[set[str]], bool]
     wanted: str
-    matters: Callable[[str, set[str]], bool]
-    """Whether a column of numbers with this name, beside these keys, is too telling to ignore."""
+    matters: Callable[[Header, set[str]], bool]
+    """Whether a column of numbers with this header, beside these keys, is too telling to ignore."""
 
 
 class Headers(NamedTuple):
@@ -91,4 +98,4 @@ def _header(position: int, cell: str) -> Header:
 
 
 def _listed(headers: Sequence[Header]) -> str:
-    return ", ".join(quoted(header.text.strip()) for header in headers)
+    return ", ".join(map(str, headers))

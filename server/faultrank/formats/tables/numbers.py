@@ -68,7 +68,7 @@ class Numbers:
                 f"{quoted(cell)} is ambiguous: write {cell.replace('.', '')} or {cell}0"
             )
         number = parse_number(cell, decimal_mark=self._decimal_mark)
-        unit = "fit" if header.text.strip().lower() == "fit" else header.unit
+        unit = header.unit or ("fit" if header.name == "fit" else "")
         is_rate = key in _RATES
         if is_rate:
             unit = re.sub(r"^(1 ?|failures ?|repairs ?)?(/|per )|\^?[- ]1$", "", unit)

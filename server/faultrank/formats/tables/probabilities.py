@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Callable, Container
 
 from faultrank.formats.document import Source
@@ -16,13 +17,19 @@ from faultrank.model.parts import Expression, law_of_rate, per, reliability
 _FAILING = ("rate", "mttf", "mtbf")
 _REPAIRING = ("mttr", "repair rate")
 _NUMERIC = (*FRACTIONS, *_FAILING, *_REPAIRING)
-_OF_REPAIR = re.compile(r"mt\w*r\b|\bmdt\b|repair|restor|recover|down ?time|test interval")
+_OF_REPAIR = re.compile(
+    r"^$|mt+r|\bmt\w*r\b|\b(mdt|mrt|ttr|rto)\b|repair|restor|recover|resol|fix|outage|time|duration"
+)
+_OF_TESTS = re.compile(r"test|inspect|interval")
 
 
-def _matters(name: str, keys: set[str]) -> bool:
-    """A rate whose repair is dropped gives a probability near 1."""
-    lacks_repair = not keys.isdisjoint(_FAILING) and keys.isdisjoint(_REPAIRING)
-    return lacks_repair and _OF_REPAIR.search(name) is not None
+def _matters(header: Header, keys: set[str]) -> bool:
+    """A rate whose repair is dropped gives a probability near 1, and one whose tests are, far too little."""
+    if keys.isdisjoint(_FAILING):
+        return False
+    name = header.name.replace(" ", "") if "." in header.text else header.name
+    lacks_repair = keys.isdisjoint(_REPAIRING)
+    return bool(_OF_TESTS.search(name) or (lacks_repair and _OF_REPAIR.search(name)))
 
 
 _COLUMNS = Columns(
@@ -71,8 +78,8 @@ def read_chances(
         (row for row in sheet.rows if UNDECODED in "".join(row.cells.values())), None
     ):
         sheet = _in_the_code_page_that_fits(source, known(), garbled)
-    say(f"{source.name}: {sheet.summary()}")
     numbers = Numbers(sheet, _NUMERIC)
+    say(f"{source.name}: {sheet.summary()}{_overruled(sheet, numbers)}")
     chances: dict[str, tuple[Expression, int]] = {}
     problems = []
     for row in sheet.rows:
@@ -115,13 +122,30 @@ def _in_the_code_page_that_fits(source: Source, known: Container[str], garbled: 
     return next(iter(readings.values()))
 
 
+def _yielding(row: Row, numbers: Numbers) -> list[str]:
+    """The keys that a row fills in to no effect."""
+    keys = [key for key in _NUMERIC if numbers.filled(row, key)]
+    if not set(FRACTIONS).isdisjoint(keys):
+        return [key for key in keys if key in ("mtbf", *_REPAIRING)]
+    # People mean two things by MTBF, so it yields to any figure that is plain.
+    return ["mtbf"] if "mtbf" in keys and not {"rate", "mttf"}.isdisjoint(keys) else []
+
+
+def _overruled(sheet: Sheet, numbers: Numbers) -> str:
+    if sheet.headers.by_key.keys().isdisjoint(("mtbf", *_REPAIRING)):
+        return ""
+    rows = Counter(key for row in sheet.rows for key in _yielding(row, numbers))
+    return "".join(
+        f"; {sheet.headers.by_key[key][0]} yields to a plainer figure in {count} of {len(sheet.rows)} rows"
+        for key, count in rows.items()
+    )
+
+
 def _chance(row: Row, numbers: Numbers) -> Expression:
     if not row.cells["component"]:
         raise ValueError("the row has a value but no component")
-    keys = [key for key in _NUMERIC if numbers.filled(row, key)]
-    if not {*FRACTIONS, "rate", "mttf"}.isdisjoint(keys):
-        # People mean two things by MTBF, so it yields to any figure that is plain.
-        keys = [key for key in keys if key != "mtbf"]
+    yielding = _yielding(row, numbers)
+    keys = (key for key in _NUMERIC if key not in yielding)
     given = {key: value for key in keys if (value := numbers.of(row, key)) is not None}
 
     def headers(*keys: str) -> list[Header]:

@@ -6,7 +6,7 @@ from collections import defaultdict
 
 from faultrank.formats.document import Document, Place, Source
 from faultrank.formats.native.record_sections import parse_source
-from faultrank.formats.tables.columns import PROBABILITY_SPELLINGS, Columns
+from faultrank.formats.tables.columns import PROBABILITY_SPELLINGS, Columns, Header
 from faultrank.formats.tables.numbers import Numbers
 from faultrank.formats.tables.sheet import Row, read_sheet
 from faultrank.formats.text import UNDECODED, not_utf8, parse_number
@@ -28,12 +28,15 @@ _SPELLINGS = {
 _ASKED_AS = {"detectability": "detectable", "reversibility": "reversible"}
 _ANSWERS = {"yes": 0, "y": 0, "true": 0, "no": 1, "n": 1, "false": 1}
 _BLANK = ("", "-", "–", "n/a")
-_OF_FAILING = re.compile(r"probab|\bprob\b|availab|reliab|failure rate|\bmt[tb]f\b")
+_OF_FAILING = re.compile(
+    r"probab|availab|reliab|likelihood|chance|uptime|frequency"
+    r"|\b(prob|rate|lambda|λ|fit|pof|pfail|mt[tb]f)\b"
+)
 
 
-def _matters(name: str, keys: set[str]) -> bool:
+def _matters(header: Header, keys: set[str]) -> bool:
     """Without a probability, every scenario counts as failing half of the time."""
-    return "probability" not in keys and _OF_FAILING.search(name) is not None
+    return "probability" not in keys and _OF_FAILING.search(header.name) is not None
 
 
 def read(source: Source, document: Document) -> None:

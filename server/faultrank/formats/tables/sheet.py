@@ -9,7 +9,7 @@ from typing import NamedTuple
 import polars as pl
 
 from faultrank.formats.document import Place, Source
-from faultrank.formats.tables.columns import Columns, Headers, read_headers
+from faultrank.formats.tables.columns import Columns, Header, Headers, read_headers
 from faultrank.formats.tables.grid import Grid, check_cells, invalid_file
 from faultrank.formats.tables.workbook import worksheets
 from faultrank.formats.text import UNDECODED, clean_name, decode
@@ -23,6 +23,10 @@ _PARQUET_PACKING = 16
 """A Parquet file is compressed, so it counts as this many times its size."""
 _LINES_SHOWN = 5
 _NUMERAL = re.compile(r"\s*[.,]?\d")
+_SCALING_UNIT = re.compile(
+    r"%|\b(fit|fpmh|ppm|percent|y|yrs?|years?|months?|weeks?|d|days?|min|minutes?|s|sec|seconds?|million)\b|e-?\d",
+    re.I,
+)
 _UNREADABLE = (pl.exceptions.PolarsError, pl.exceptions.PanicException)
 
 
@@ -61,9 +65,9 @@ def read_sheet(source: Source, columns: Columns, encoding: str = "") -> Sheet:
             headers = read_headers(cells, columns)
             if columns.suffice(set(headers.by_key)):
                 place = Place(source.name, first_line + at)
-                _check_headers(headers, columns, grid[at + 1 :], place)
-                sheet = Sheet(headers, [], [], typed, separator)
+                sheet = Sheet(_with_unheaded(headers, grid[at + 1 :]), [], [], typed, separator)
                 _fill(sheet, grid[at:], columns.naming, place)
+                _check_headers(sheet.headers, columns, grid[at + 1 :], place)
                 found.append((name, sheet))
                 break
         if separator and found:
@@ -81,14 +85,39 @@ def read_sheet(source: Source, columns: Columns, encoding: str = "") -> Sheet:
     return sheet
 
 
+def _with_unheaded(headers: Headers, below: Grid) -> Headers:
+    """Count as ignored the columns that have cells but no header. A leading one is a row's index."""
+    headed = {header.position for header in (*headers.used, *headers.ignored)}
+    width = max(map(len, below), default=0)
+    unheaded = [
+        Header(position, "", "", "")
+        for position in range(min(headed), width)
+        if position not in headed and any(_column(below, position))
+    ]
+    return headers._replace(ignored=sorted((*headers.ignored, *unheaded)))
+
+
+def _column(rows: Grid, position: int) -> Iterator[str]:
+    return ((row[position] or "").strip() for row in rows)
+
+
 def _check_headers(headers: Headers, columns: Columns, below: Grid, place: Place) -> None:
     if headers.repeated:
-        raise invalid_file(f"the column {quoted(headers.repeated.text)} appears twice", *place)
+        raise invalid_file(f"the column {headers.repeated} appears twice", *place)
+    keys = set(headers.by_key)
+    has_numbers = not keys.isdisjoint(columns.numeric)
     for header in headers.ignored:
-        cells = (row[header.position] or "" for row in below)
-        if columns.matters(header.name, set(headers.by_key)) and any(map(_NUMERAL.match, cells)):
+        cells = list(_column(below, header.position))
+        if (
+            has_numbers
+            and "unit" in f"{header.name} {header.unit}"
+            and any(map(_SCALING_UNIT.search, cells))
+        ):
+            message = f"the column {header} gives units, which are read only from headers, as in `Rate (FIT)`"
+            raise invalid_file(message, *place)
+        if columns.matters(header, keys) and any(map(_NUMERAL.match, cells)):
             message = (
-                f"the column {quoted(header.text)} looks as if it changes the probabilities, but is"
+                f"the column {header} looks as if it changes the probabilities, but is"
                 " not one that can be read; give it a usual header, or take it out"
             )
             raise invalid_file(message, *place)
