@@ -135,8 +135,12 @@ class Ties:
     def make_static(self, overlay: Overlay, cluster: Cluster) -> None:
         """Each static gate occurs whenever its dynamic one could have."""
         spares = {name: gate.inputs for name, gate in cluster.gates if gate.kind in SPARES}
+        primaries = {units[0] for units in spares.values()}
         for name, gate in cluster.gates:
             inputs = list(gate.inputs[:1] if gate.kind is GateKind.POR else gate.inputs)
+            if name in spares:
+                # A spare that is another gate's primary is taken from the start.
+                inputs[1:] = [unit for unit in inputs[1:] if unit not in primaries]
             for at, unit in enumerate(inputs if name in spares else ()):
                 # A shared spare is gone once another gate has needed it.
                 others = (units for other, units in spares.items() if other != name)
