@@ -68,3 +68,17 @@ def test_flat_rankings_of_separate_top_events_are_not_read_to_the_end(monkeypatc
     monkeypatch.setattr(analyzer, "ranking", counted)
     assert len(analyzer.ranking(Query("criticality", 10, weighted=True)).names) == 10
     assert len(listed) < 100
+
+
+@pytest.mark.parametrize("top_count", [1, 2])
+def test_figures_that_underflow_keep_their_order_and_get_a_true_note(top_count):
+    names = [f"c{at:03}" for at in range(400)]
+    tops = [ch.AddGate(f"top{at}", gate("and", *names[at::2])) for at in range(top_count)]
+    components = [ch.AddComponent(name, 0.01 - at // 40 * 1e-4) for at, name in enumerate(names)]
+    analyzer = Analyzer(
+        build([*components, *tops, ch.SetTopEvents(tuple(top.name for top in tops))])
+    )
+    for by in ("birnbaum", "criticality"):
+        full = analyzer.ranking(Query(by, weighted=True))
+        assert analyzer.ranking(Query(by, 3, weighted=True)).names == full.names[:3]
+    assert "too rare for this method" in full.notes[-1]

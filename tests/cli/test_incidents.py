@@ -204,3 +204,50 @@ def test_a_sampled_interval_reaches_a_way_of_failing_that_is_hardly_drawn(writte
     sampled = analyze(path, "--by birnbaum --top 0 --diagram-nodes 40")
     assert truth == close(4.627e-6, 1e-3)
     assert sampled["top_probability_low"] <= truth <= sampled["top_probability_high"]
+
+
+def test_an_element_is_made_perfect_by_acting(written):
+    components = {
+        "db": {"probability": 0.001, "element": "db"},
+        "printer": {"probability": 0.001, "element": "printer", "state": "failed"},
+        "spare": {"probability": 1e-6, "element": "spare"},
+        "power": {"probability": 0.001, "element": "power", "fails": ["db", "printer"]},
+        **{disk: {"probability": 0.02, "element": disk} for disk in DISKS["components"]},
+    }
+    gates = {"down": "db or (printer and spare) or (disk_1 and disk_2 and disk_3)"}
+    path = written(
+        components=components, gates=gates, common_cause_groups=DISKS["common_cause_groups"]
+    )
+    alone = rows(analyze(path, "--by improvement_potential"))
+    for options in ([], ["--weighted"]):
+        elements = faultrank_json("elements", path, "--by", "risk_removed", *options)["elements"]
+        assert {row["name"]: row["value"] for row in elements} == {
+            name: close(alone[name]["improvement_potential"], 1e-6) for name in components
+        }
+
+
+def test_a_bound_allows_for_a_spare_that_is_another_gates_primary(written):
+    gates = {"first": {"hot_spare": ["a", "b"]}, "second": {"hot_spare": ["b", "c"]}}
+    path = written(top="first", components={"a": 0.5, "b": 0.01, "c": 0.5}, gates=gates)
+    assert analyze(path, "--by birnbaum")["top_probability_high"] >= 0.5
+
+
+def test_evidence_near_underflow_is_refused_and_is_no_contradiction(written):
+    def model(count):
+        failed = {f"v{at}": {"probability": 0.001, "state": "failed"} for at in range(count)}
+        causes = {name: {"probability": 0.01, "fails": [*failed, "w"]} for name in "AB"}
+        others = {"w": {"probability": 0.001, "state": "working"}, "x": 0.1, "y": 0.2}
+        return written(components=failed | causes | others, gates={"t": "y or (v0 and x)"})
+
+    assert analyze(model(60), "--by birnbaum")["top_probability"] == close(0.28)
+    for count in (107, 120):
+        assert "too unlikely" in faultrank("analyze", model(count), status=1).stderr
+
+
+def test_a_sampled_probability_does_not_pass_one(written):
+    components = {"a": 0.02, "b": {"probability": 0.6, "state": "working"}, "c": 0.6}
+    path = written(
+        components=components, gates={"t": {"xor": ["a", "b", {"xor": ["b", "a", "c"]}]}}
+    )
+    c = rows(analyze(path, "--by diagnostic --diagram-nodes 8 --samples 20000"))["c"]
+    assert c["diagnostic_low"] <= c["diagnostic"] <= c["diagnostic_high"] == 1

@@ -62,7 +62,7 @@ class Analyzer:
         model = self.model
         return not (model.entangling or model.has(CommonCauseGroup, DependentGroup))
 
-    def dependent(self, top_event: str) -> DependentRanker:
+    def dependent(self, top_event: str, perfect: Sequence[str] = ()) -> DependentRanker:
         """Good until the next call."""
         top = self.model.top_event(top_event)
         # Taken out while it changes: one that fails halfway is dropped, never half right.
@@ -76,14 +76,14 @@ class Analyzer:
             engines = Engines(LoweredEngine(self.cache), LoweredEngine(self.cache), self._chains.of)
             lowered = _Lowered(Causes(self.model), engines, Backlog())
         self._lowered = lowered
-        return DependentRanker(Ties(lowered.causes), top, lowered.engines)
+        return DependentRanker(Ties(lowered.causes), top, lowered.engines, perfect)
 
     def ranking(self, query: Query) -> Ranking:
         if query.weighted:
             return weighted_ranking(self, query)
         if self.is_plain and query.by not in _TIME_AWARE and _TIME_AWARE.isdisjoint(query.also):
             return self._plain.ranking(query)
-        return self.dependent(query.top_event).ranking(query)
+        return self.dependent(query.top_event, query.perfect).ranking(query)
 
     def ranked_among(self, top_event: str, names: Iterable[str]) -> tuple[str, ...]:
         """Those of these components that the top event depends on."""

@@ -16,10 +16,13 @@ from collections.abc import Iterable, Sequence
 from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple
 
+from msgspec.structs import replace
+
 from faultrank.engine.approximation import Method, weakest
 from faultrank.engine.kernels.search import TIE
 from faultrank.engine.ranking.assembly import (
     ABSENT,
+    TOO_RARE,
     Entries,
     Entry,
     Heading,
@@ -58,7 +61,13 @@ def _cut_of(head: Ranking) -> _Cut:
         for entry, rank in zip(entries_of(head, head.by).values(), head.ranks, strict=True)
         if rank == head.ranks[-1]
     ]
-    return _Cut(head.names[-1], max(tail), len(tail) > 1 and _are_equal(max(tail), min(tail)))
+    is_in_tie = len(tail) > 1 and min(tail) > -math.inf and _are_equal(max(tail), min(tail))
+    return _Cut(head.names[-1], max(tail), is_in_tie)
+
+
+def _ends_above_zero(head: Ranking) -> bool:
+    figures = head.figures[head.by]
+    return any(column and column[-1] for column in (figures.values, figures.logs))
 
 
 def _are_equal(size: float, other: float) -> bool:
@@ -74,11 +83,12 @@ def weighted_ranking(analyzer: "Analyzer", query: Query) -> Ranking:
             f" {', '.join(_SUMMED)}: not {quoted(item)}"
         )
         raise refusal(Reason.INVALID_REQUEST, message, item)
-    return _Mean(analyzer).ranking(query)
+    return _Mean(analyzer, query.perfect).ranking(query)
 
 
 class _Mean:
-    def __init__(self, analyzer: "Analyzer") -> None:
+    def __init__(self, analyzer: "Analyzer", perfect: tuple[str, ...]) -> None:
+        self._perfect = perfect
         self._analyzer = analyzer
         scenarios = analyzer.model.all(Scenario)
         severities = {
@@ -126,11 +136,14 @@ class _Mean:
             method=method,
             interval=None if method is Method.EXACT else (min(low, 1.0), min(high, 1.0)),
             component_count=count,
+            may_underflow=True,
         )
 
     def _own(self, query: Query) -> Ranking:
-        ranking = self._analyzer.ranking(query)
-        self._notes += ranking.notes
+        ranking = self._analyzer.ranking(replace(query, perfect=self._perfect))
+        is_certain = ranking.top_probability in (0, 1) and len(self._weights) > 1
+        subject = f"for {quoted(query.top_event)}, " if is_certain else ""
+        self._notes += (subject + note for note in ranking.notes)
         self._risks[query.top_event] = ranking
         return ranking
 
@@ -139,7 +152,9 @@ class _Mean:
         while True:
             heads = [self._own(Query(measure, depth, top)) for top in self._weights]
             is_whole = all(len(head.names) == head.component_count for head in heads)
-            if is_whole or len(heads) == 1 or not (count and depth):
+            # Zeros are in the order of their names here, but in a head they may have underflowed.
+            is_in_order = len(heads) == 1 and _ends_above_zero(heads[0])
+            if is_whole or is_in_order or not (count and depth):
                 return self._mean(measure, heads)
             listed = {name: None for head in heads for name in head.names}
             found = self._completed(measure, heads, listed)
@@ -234,7 +249,7 @@ def _weighted_sum(parts: list[tuple[float, Entry]]) -> Entry:
 
 
 def _share(improvement: Entry, heading: Heading) -> Entry:
-    if improvement.value is None or not heading.probability:
+    if improvement.value is None or heading.probability < TOO_RARE:
         return ABSENT
     value = improvement.value / heading.probability
     if not heading.interval:

@@ -48,7 +48,7 @@ class Measure:
     terms: "Callable[[Array, Array], tuple[object, object]] | None" = None
     """Gives a and w from p and 1 - p, where the measure rises with a U + w B, or its size with w |B|."""
     most: float = math.inf
-    """What the measure cannot pass; its intervals stop there."""
+    """What the measure cannot pass; its figures and intervals stop there."""
 
 
 def over(part: "Array", whole: "Array") -> "Array":
@@ -80,6 +80,7 @@ _TABLE = (
         Basis.BIRNBAUM,
         lambda q: q.birnbaum,
         terms=lambda _, __: (0.0, 1.0),
+        most=1.0,
     ),
     Measure(
         "criticality",
@@ -117,6 +118,7 @@ _TABLE = (
         Basis.CONDITIONALS,
         lambda q: q.top_if_failed,
         terms=lambda _, works: (1.0, works),
+        most=1.0,
     ),
     Measure(
         "raw",

@@ -25,6 +25,8 @@ class Query(Struct, frozen=True):
     """Give these components, in this order, in place of ranking; their ranks mean nothing."""
     weighted: bool = False
     """Sum over all top events, each times its severity."""
+    perfect: tuple[str, ...] = ()
+    """For the top probability of a model that is not plain: act on these, so that they never fail."""
 
 
 class Figures(Struct):

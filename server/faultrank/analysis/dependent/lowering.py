@@ -14,7 +14,7 @@ probability 0 and KEEP at 1. Their derivatives then say what acting would do, at
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from faultrank.analysis.dependent import markov
@@ -59,9 +59,16 @@ class Ways(NamedTuple):
 
 class Lowering:
     def __init__(
-        self, ties: Ties, top: str, chain_of: Callable[[Cluster], Chain], control: Control
+        self,
+        ties: Ties,
+        top: str,
+        chain_of: Callable[[Cluster], Chain],
+        control: Control,
+        perfect: Collection[str] = (),
     ) -> None:
+        """The own failures of the `perfect` components are set to false, after the evidence is taken."""
         self.ties = ties
+        self._perfect = perfect
         self.reach = Reach(ties, top)
         self.overlay = ties.overlay()
         self.findings = findings_for(ties, self.reach)
@@ -98,7 +105,8 @@ class Lowering:
             if group.members[0] in self.tied:
                 self._lower_group(group)
         for findings in self.findings:
-            if are_nested(ties, findings):
+            is_acted_on = any(name in findings.events for name in self._perfect)
+            if not is_acted_on and are_nested(ties, findings):
                 self._set_posteriors(findings)
             else:
                 self._add_evidence(findings)
@@ -106,6 +114,9 @@ class Lowering:
             if name in self.tied and len(event.layers) > 1:
                 for layer in event.layers:
                     self._switch(layer.name)
+        for name in self._perfect:
+            leaf = name + KEEP if name in self.switched else self.own_variable(name)
+            self.overlay.definitions[leaf] = Variable(0.0)
 
     def own_variable(self, name: str) -> str:
         is_apart = name + OWN in self.overlay.definitions or name + OWN in self.overlay.base

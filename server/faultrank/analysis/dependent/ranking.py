@@ -53,7 +53,8 @@ class Engines(NamedTuple):
 class DependentRanker:
     """One revision and one top event."""
 
-    def __init__(self, ties: Ties, top: str, engines: Engines) -> None:
+    def __init__(self, ties: Ties, top: str, engines: Engines, perfect: Sequence[str] = ()) -> None:
+        self._perfect = perfect
         self.ties = ties
         self.top = top
         self._engines = engines
@@ -72,7 +73,7 @@ class DependentRanker:
     @cached_property
     def _lowering(self) -> Lowering:
         control = self._engines.behaving.cache.control
-        return Lowering(self.ties, self.top, self._engines.chain_of, control)
+        return Lowering(self.ties, self.top, self._engines.chain_of, control, self._perfect)
 
     @cached_property
     def _behaviour(self) -> Behaviour:
@@ -151,7 +152,7 @@ class DependentRanker:
     def ranking(self, query: Query) -> Ranking:
         measures = [measure_named(name) for name in (query.by, *query.also)]
         is_special = any(m.reads_downtime or m.basis is Basis.FAILURE_ORDER for m in measures)
-        if self._has_only_causes and not is_special and query.only is None:
+        if self._has_only_causes and not is_special and query.only is None and not self._perfect:
             return self._as_gates(query, measures)
         behaviour = self._behaviour
         probability, low, high = behaviour.top.tolist()

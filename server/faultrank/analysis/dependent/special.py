@@ -19,9 +19,12 @@ from faultrank.engine.approximation import Method, weakest
 from faultrank.engine.measures import Measure
 from faultrank.engine.ranking.assembly import ABSENT, Entry
 from faultrank.engine.ranking.stated import TINY, Stated
+from faultrank.model.errors import Reason, Refusal, quoted, refusal
 from faultrank.model.parts import HIDDEN, GateKind
 
 _EVIDENCE = f"{HIDDEN}evidence"
+_LEAST_EVIDENCE = 1e-200
+"""Figures are found jointly with the evidence, in doubles, and need room below it."""
 _UNDEFINED = exactly(math.nan)
 
 
@@ -59,11 +62,21 @@ class Behaviour:
         self.top = top_of(joint)
         if lowering.evidence:
             evidence = self.reader.risk(_EVIDENCE)
-            if not evidence.top_probability:
-                raise contradiction(event.partition(HIDDEN)[0] for event in lowering.evidence)
+            if evidence.top_probability < _LEAST_EVIDENCE:
+                raise self._unusable_evidence()
             self.method = weakest(self.method, evidence.method)
             self.evidence = top_of(evidence)
             self.top = self.given_evidence(self.top).clip(0.0, 1.0)
+
+    def _unusable_evidence(self) -> Refusal:
+        known = [event.partition(HIDDEN)[0] for event in self.lowering.evidence]
+        if not self.reader.engine.ranker(_EVIDENCE).can_occur():
+            return contradiction(known)
+        message = (
+            f"the states given to {quoted(known[0])} and {len(known) - 1} others are together too"
+            f" unlikely to compute with: their probability is below {_LEAST_EVIDENCE:g}"
+        )
+        return refusal(Reason.UNSUPPORTED, message, known[0])
 
     def given_evidence(self, joint: Ends) -> Ends:
         return ratio(joint, self.evidence)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 
 from faultrank.analysis.analyzer import Analyzer
 from faultrank.analysis.scenarios.severity import FIXED_PROBABILITY, severities
@@ -82,6 +83,17 @@ def _perfect(model: Model, names: list[str]) -> list[ch.Change]:
     ]
 
 
+def _risk_if_perfect(analyzer: Analyzer, names: list[str], risk: Query) -> Ranking:
+    """To act leaves a known state in force as evidence, and a group's common events as they are."""
+    if analyzer.is_plain:
+        return what_if(analyzer, _perfect(analyzer.model, names), risk)
+    ties = analyzer.dependent(risk.top_event).ties
+    in_joint_laws = [name for name in names if name in ties.group_of or name in ties.cluster_of]
+    acted_on = tuple(name for name in names if name not in in_joint_laws)
+    changes = _perfect(analyzer.model, in_joint_laws)
+    return what_if(analyzer, changes, replace(risk, perfect=acted_on))
+
+
 def _difference(before: Ranking, after: Ranking) -> _Fall:
     fall = before.top_probability - after.top_probability
     fall = fall if abs(fall) > 1e-13 * before.top_probability else 0.0
@@ -125,7 +137,7 @@ def _risk_removed(analyzer: Analyzer, risk: Query, present: Ranking) -> dict[str
             removed[element] = _step_by_step(analyzer, names, risk.top_event)
             continue
         try:
-            after = what_if(analyzer, _perfect(model, owned[element]), risk)
+            after = _risk_if_perfect(analyzer, owned[element], risk)
             removed[element] = _difference(present, after)
         except Refusal as refused:  # A dependent component cannot be made perfect on its own.
             if refused.reason not in _CANNOT_BE_PERFECT:

@@ -26,6 +26,8 @@ _OCCURRED = (
 )
 _DOUBTFUL = "the interval spans over a factor of two, and so the rank is uncertain, for {}"
 _LEADERS = 10
+TOO_RARE = 1e-290
+"""Below this, a probability in doubles is too near underflow to divide by."""
 
 
 class Heading(NamedTuple):
@@ -37,6 +39,8 @@ class Heading(NamedTuple):
     method: Method
     interval: Interval | None
     component_count: int
+    may_underflow: bool = False
+    """Whether its figures were worked out in doubles, where a tiny risk cannot be told from none."""
 
 
 def assemble(
@@ -53,7 +57,7 @@ def assemble(
         if measure not in figures:
             figures[measure] = figures_of(measure)
     said = tuple(dict.fromkeys(notes))
-    if heading.probability in (0, 1):
+    if not TOO_RARE <= heading.probability < 1:
         said = tuple(dict.fromkeys((*said, *_certainties(heading, figures))))
     if figures[query.by].intervals and query.only is None:
         said += _doubts(names, figures[query.by])
@@ -74,12 +78,13 @@ def assemble(
 
 def _certainties(heading: Heading, figures: Mapping[str, Figures]) -> tuple[str, ...]:
     """A note on a top event that is sure to occur, or sure not to."""
-    if heading.probability:
+    if heading.probability == 1:
         return () if heading.method is Method.BOUND else (_OCCURRED,)
     divided = (figures[name] for name in figures if measure_named(name).needs_risk)
     if not any(None in column.values for column in divided):
         return ()
-    return (_NO_RISK if heading.method is Method.EXACT else _NO_RISK_FOUND,)
+    is_sure = heading.method is Method.EXACT and not heading.may_underflow
+    return (_NO_RISK if is_sure else _NO_RISK_FOUND,)
 
 
 def _doubts(names: list[str], figures: Figures) -> tuple[str, ...]:

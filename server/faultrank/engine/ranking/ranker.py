@@ -49,6 +49,10 @@ class Ranker:
         self.layers.actual.settle()
         return any(module.bracket.is_coarse for module in self.tree.brackets.values())
 
+    def can_occur(self) -> bool:
+        """Whether the top probability is above 0, however far below a double's range."""
+        return bool(self.layers.actual.settle().fails[self.tree.root])
+
     def width(self) -> float:
         """Of the top probability's interval."""
         low, high = self.layers.ranges.top
@@ -103,7 +107,7 @@ class Ranker:
         if measure.needs_risk and not quantities.top[0]:
             return Figures([None] * len(quantities.leaves), layer.method)
         values = measure.formula(quantities)
-        plain = wide.narrowed(values).tolist()
+        plain = np.minimum(wide.narrowed(values), measure.most).tolist()
         figures = Figures(plain, layer.method)
         if measure.basis is Basis.SPECTRAL:
             _add_spectral_companions(figures, values, quantities.spectral_total)
