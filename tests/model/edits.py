@@ -81,7 +81,12 @@ def _record(rng, model):
             kinds.Host(members[0], _some(rng, _EVENTS, 1) * rng.randrange(2)),
             _service(rng, model),
             kinds.Journey(rng.choice("hu"), (_some(rng, _EVENTS, 2),), slo=0.99),
-            kinds.Feed(name, (kinds.StaleInput("a", "gone", 5.0),), {"a": _expression(rng)}, 60.0),
+            kinds.Feed(
+                name,
+                (kinds.StaleInput("a", "gone", 5.0),),
+                (kinds.FedComponent("a", _expression(rng)),),
+                60.0,
+            ),
         ]
     )
 

@@ -52,7 +52,7 @@ class StaleInput:
     """An input for which a feed has no current data."""
 
     name: str
-    """A component or a service; empty for all that a silent feed sets."""
+    """A component or a service; empty for all that the feed sets."""
     reason: str
     since: float
     """In seconds since 1970."""

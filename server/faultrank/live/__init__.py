@@ -2,7 +2,7 @@
 
 The `registry` holds a `live_model` for each name. A write goes through the model's `journal`, which
 validates it, logs it, and only then publishes the new revision; `writes`, `replay` and `snapshots`
-are its parts.
+are its parts. `feed_leases` writes the one change that is the server's own: that a feed has gone silent.
 
 A question goes to a `worker`, which runs an engine on a thread; a model has one for each of its
 `lanes`. A `view` shares one question's latest answer among all who ask it, and a `watch` decides which

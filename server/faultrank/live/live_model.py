@@ -11,6 +11,7 @@ from faultrank.analysis.analyzer import Analyzer
 from faultrank.engine.budget import Cancelled, Control
 from faultrank.engine.diagrams.cache import DiagramCache
 from faultrank.engine.diagrams.ordering import Order
+from faultrank.live.feed_leases import FeedLeases
 from faultrank.live.journal import Journal
 from faultrank.live.lanes import Lane
 from faultrank.live.replay import replay
@@ -57,6 +58,8 @@ class LiveModel:
         self._counted_built = 0
         self._counted_reused = 0
         self._users = 0
+        self._leases = FeedLeases(self.journal)
+        self._leases.follow()
 
     @property
     def head(self) -> Revision:
@@ -80,6 +83,7 @@ class LiveModel:
             worker.follow(head, delta)
         for view in self.views.values():
             view.moved_to(head.number)
+        self._leases.follow()
 
     def _worker(self, lane: Lane) -> Worker:
         if lane not in self.workers:
@@ -218,6 +222,7 @@ class LiveModel:
     def end(self, cause: Refusal) -> None:
         """Stop its work and its watches: it is deleted, or the server is shutting down."""
         self.journal.ended = cause
+        self._leases.stop()
         self._control.cancelled = True
         for view in self.views.values():
             view.end(cause)

@@ -18,6 +18,9 @@ class Ranked(Protocol):
     def ranks(self) -> Sequence[int]: ...
     @property
     def top_probability(self) -> float: ...
+    @property
+    def staleness(self) -> object:
+        """Differs between two answers if an input has turned stale or fresh."""
 
 
 Result = TypeVar("Result", bound=Ranked)
@@ -81,6 +84,13 @@ def moves(before: Ranked, after: Ranked) -> list[Move]:
     return moved + left
 
 
+def _is_news(trigger: Trigger, answer: Answer[Result], pushed: Answer[Result] | None) -> bool:
+    """A subscriber who is told nothing takes the last figures for current, whatever its trigger."""
+    last = pushed.result if pushed else None
+    fires = trigger.fires(answer.result, last)
+    return fires or last is None or answer.result.staleness != last.staleness
+
+
 def _outcome(view: View[Result], revision: int) -> Answer[Result] | Unanswerable | None:
     """States come from many reporters, so a contradiction often passes with the next change."""
     try:
@@ -127,7 +137,7 @@ async def watch(
                 elif outcome:
                     ranked = outcome.revision
                     wanted = ranked + 1
-                    if trigger.fires(outcome.result, pushed.result if pushed else None) or reported:
+                    if _is_news(trigger, outcome, pushed) or reported:
                         yield Push(outcome, pushed)
                         pushed = outcome
                         reported = ""

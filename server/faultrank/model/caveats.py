@@ -27,14 +27,14 @@ def stale_inputs(model: Model) -> list[Stale]:
     single = []
     for _, feed in sorted(model.all(Feed).items()):
         if feed.is_silent:
-            silent.append(Stale(feed.name, "", "the feed has stopped reporting", feed.time))
+            silent.append(Stale(feed.name, "", "it has stopped reporting", feed.time))
         single += [Stale(feed.name, each.name, each.reason, each.since) for each in feed.stale]
     return silent + single
 
 
 def notes(model: Model, stale: list[Stale]) -> list[str]:
     said = [
-        f"the feed {quoted(each.feed)} has stopped reporting, so all that it sets may be stale"
+        f"all that the feed {quoted(each.feed)} sets may be stale: {each.reason}"
         for each in stale
         if not each.name
     ]

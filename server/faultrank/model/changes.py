@@ -143,6 +143,13 @@ class MoveReplica(_Change, frozen=True):
     host: str = ""
 
 
+class MarkSilent(_Change, frozen=True):
+    """The server's own: a feed has not reported since this time. It does nothing if the feed has."""
+
+    name: str
+    time: float
+
+
 class Need(StrEnum):
     NEEDED = "needed"
     OPTIONAL = "optional"
@@ -181,4 +188,5 @@ Change = (
     | Scale
     | MoveReplica
     | SetCall
+    | MarkSilent
 )

@@ -162,6 +162,9 @@ class Draft:
                 self._apply_all(observation(self, change, self.time))
             case ch.Put(Feed(time=0.0) as feed):
                 self._change_record(ch.Put(replace(feed, time=self.time)))
+            case ch.MarkSilent(name, time):
+                if (feed := self.records.get(Feed.__name__, name)) and feed.time == time:
+                    self._change_record(ch.Put(replace(feed, is_silent=True)))
             case ch.Put() | ch.Drop() | ch.SetSeverity():
                 self._change_record(change)
             case ch.Scale() | ch.MoveReplica() | ch.SetCall():

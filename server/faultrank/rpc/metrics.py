@@ -14,6 +14,7 @@ from faultrank.engine.results import Query
 from faultrank.live.live_model import LiveModel
 from faultrank.live.registry import Registry
 from faultrank.model.errors import Reason, Refusal
+from faultrank.model.records.kinds import Feed
 from faultrank.rpc.access import Caller
 from faultrank.rpc.handlers.asking import view_of
 from faultrank.rpc.settings import Settings
@@ -38,6 +39,7 @@ _MODEL_GAUGES = {
     "model_update_timestamp_seconds": "When that revision was written.",
     "model_components": "Components in the model.",
     "subscriber_lag_revisions": "How far its slowest subscriber is behind.",
+    "stale_inputs": "Its inputs for which a feed has no current data; a silent feed counts as one.",
 }
 _BUCKETS = (0.0001, 0.00025, 0.001, 0.0025, 0.01, 0.025, 0.1, 0.25, 1, 2.5, 10, 30, 60)
 _WAIT_SECONDS = 1.0
@@ -138,7 +140,8 @@ def _of_models(models: list[LiveModel]) -> list[Metric]:
             (seen for view in live.views.values() for seen in view.delivered.values()),
             default=head.number,
         )
-        values = head.number, head.time, len(head.model.components), head.number - slowest
+        stale = sum(len(feed.stale) + feed.is_silent for feed in head.model.all(Feed).values())
+        values = head.number, head.time, len(head.model.components), head.number - slowest, stale
         for family, value in zip(families, values, strict=True):
             family.add_metric([live.name], value)
     return [*families]

@@ -95,6 +95,7 @@ class Change(_message.Message):
     SCALE_FIELD_NUMBER: _builtins.int
     MOVE_REPLICA_FIELD_NUMBER: _builtins.int
     SET_CALL_FIELD_NUMBER: _builtins.int
+    MARK_SILENT_FIELD_NUMBER: _builtins.int
     remove_component: _builtins.str
     """The component's name. No gate may use it once the batch is done."""
     remove_gate: _builtins.str
@@ -181,6 +182,10 @@ class Change(_message.Message):
     def set_call(self) -> _architecture_pb2.SetCall:
         """Add a call, make it optional, or take it away."""
 
+    @_builtins.property
+    def mark_silent(self) -> Global___MarkSilent:
+        """Made by the server, once a feed has broken its promise to report."""
+
     def __init__(
         self,
         *,
@@ -208,12 +213,13 @@ class Change(_message.Message):
         scale: _architecture_pb2.Scale | None = ...,
         move_replica: _architecture_pb2.MoveReplica | None = ...,
         set_call: _architecture_pb2.SetCall | None = ...,
+        mark_silent: Global___MarkSilent | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["add_component", b"add_component", "add_gate", b"add_gate", "add_house_event", b"add_house_event", "add_parameter", b"add_parameter", "describe_component", b"describe_component", "drop", b"drop", "kind", b"kind", "move_replica", b"move_replica", "observe", b"observe", "put", b"put", "remove_component", b"remove_component", "remove_gate", b"remove_gate", "remove_house_event", b"remove_house_event", "remove_parameter", b"remove_parameter", "scale", b"scale", "set_call", b"set_call", "set_chance", b"set_chance", "set_house_event", b"set_house_event", "set_mission_time", b"set_mission_time", "set_parameter", b"set_parameter", "set_probabilities", b"set_probabilities", "set_severity", b"set_severity", "set_state", b"set_state", "set_top_events", b"set_top_events", "update_gate", b"update_gate"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["add_component", b"add_component", "add_gate", b"add_gate", "add_house_event", b"add_house_event", "add_parameter", b"add_parameter", "describe_component", b"describe_component", "drop", b"drop", "kind", b"kind", "mark_silent", b"mark_silent", "move_replica", b"move_replica", "observe", b"observe", "put", b"put", "remove_component", b"remove_component", "remove_gate", b"remove_gate", "remove_house_event", b"remove_house_event", "remove_parameter", b"remove_parameter", "scale", b"scale", "set_call", b"set_call", "set_chance", b"set_chance", "set_house_event", b"set_house_event", "set_mission_time", b"set_mission_time", "set_parameter", b"set_parameter", "set_probabilities", b"set_probabilities", "set_severity", b"set_severity", "set_state", b"set_state", "set_top_events", b"set_top_events", "update_gate", b"update_gate"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["add_component", b"add_component", "add_gate", b"add_gate", "add_house_event", b"add_house_event", "add_parameter", b"add_parameter", "describe_component", b"describe_component", "drop", b"drop", "kind", b"kind", "move_replica", b"move_replica", "observe", b"observe", "put", b"put", "remove_component", b"remove_component", "remove_gate", b"remove_gate", "remove_house_event", b"remove_house_event", "remove_parameter", b"remove_parameter", "scale", b"scale", "set_call", b"set_call", "set_chance", b"set_chance", "set_house_event", b"set_house_event", "set_mission_time", b"set_mission_time", "set_parameter", b"set_parameter", "set_probabilities", b"set_probabilities", "set_severity", b"set_severity", "set_state", b"set_state", "set_top_events", b"set_top_events", "update_gate", b"update_gate"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["add_component", b"add_component", "add_gate", b"add_gate", "add_house_event", b"add_house_event", "add_parameter", b"add_parameter", "describe_component", b"describe_component", "drop", b"drop", "kind", b"kind", "mark_silent", b"mark_silent", "move_replica", b"move_replica", "observe", b"observe", "put", b"put", "remove_component", b"remove_component", "remove_gate", b"remove_gate", "remove_house_event", b"remove_house_event", "remove_parameter", b"remove_parameter", "scale", b"scale", "set_call", b"set_call", "set_chance", b"set_chance", "set_house_event", b"set_house_event", "set_mission_time", b"set_mission_time", "set_parameter", b"set_parameter", "set_probabilities", b"set_probabilities", "set_severity", b"set_severity", "set_state", b"set_state", "set_top_events", b"set_top_events", "update_gate", b"update_gate"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["set_probabilities", "set_chance", "set_state", "describe_component", "add_component", "remove_component", "add_gate", "update_gate", "remove_gate", "add_house_event", "set_house_event", "remove_house_event", "set_top_events", "add_parameter", "set_parameter", "remove_parameter", "set_mission_time", "put", "drop", "set_severity", "observe", "scale", "move_replica", "set_call"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["set_probabilities", "set_chance", "set_state", "describe_component", "add_component", "remove_component", "add_gate", "update_gate", "remove_gate", "add_house_event", "set_house_event", "remove_house_event", "set_top_events", "add_parameter", "set_parameter", "remove_parameter", "set_mission_time", "put", "drop", "set_severity", "observe", "scale", "move_replica", "set_call", "mark_silent"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -536,6 +542,32 @@ class Observe(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Observe: _TypeAlias = Observe  # noqa: Y015
+
+@_typing.final
+class MarkSilent(_message.Message):
+    """Marks a Feed as silent, unless it has reported again meanwhile."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FEED_FIELD_NUMBER: _builtins.int
+    TIME_FIELD_NUMBER: _builtins.int
+    feed: _builtins.str
+    """Its name."""
+    time: _builtins.float
+    """The `time` of its last report."""
+    def __init__(
+        self,
+        *,
+        feed: _builtins.str = ...,
+        time: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["feed", b"feed", "time", b"time"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___MarkSilent: _TypeAlias = MarkSilent  # noqa: Y015
 
 @_typing.final
 class HistoryEntry(_message.Message):

@@ -697,30 +697,9 @@ class Feed(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
-    @_typing.final
-    class PriorsEntry(_message.Message):
-        DESCRIPTOR: _descriptor.Descriptor
-
-        KEY_FIELD_NUMBER: _builtins.int
-        VALUE_FIELD_NUMBER: _builtins.int
-        key: _builtins.str
-        @_builtins.property
-        def value(self) -> _expression_pb2.Expression: ...
-        def __init__(
-            self,
-            *,
-            key: _builtins.str = ...,
-            value: _expression_pb2.Expression | None = ...,
-        ) -> None: ...
-        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
-        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
-        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-        def WhichOneof(self, oneof_group: _Never) -> None: ...
-
     NAME_FIELD_NUMBER: _builtins.int
     STALE_FIELD_NUMBER: _builtins.int
-    PRIORS_FIELD_NUMBER: _builtins.int
+    FED_FIELD_NUMBER: _builtins.int
     SILENT_AFTER_SECONDS_FIELD_NUMBER: _builtins.int
     TIME_FIELD_NUMBER: _builtins.int
     IS_SILENT_FIELD_NUMBER: _builtins.int
@@ -737,26 +716,58 @@ class Feed(_message.Message):
         """What it has no current data for. Their `feed` is ignored."""
 
     @_builtins.property
-    def priors(self) -> _containers.MessageMap[_builtins.str, _expression_pb2.Expression]:
-        """The chances that components had before it fed them, for those that it may have to put back."""
+    def fed(self) -> _containers.RepeatedCompositeFieldContainer[Global___FedComponent]:
+        """Kept for the feed, so that it knows after a restart which series have gone."""
 
     def __init__(
         self,
         *,
         name: _builtins.str = ...,
         stale: _abc.Iterable[Global___StaleInput] | None = ...,
-        priors: _abc.Mapping[_builtins.str, _expression_pb2.Expression] | None = ...,
+        fed: _abc.Iterable[Global___FedComponent] | None = ...,
         silent_after_seconds: _builtins.float = ...,
         time: _builtins.float = ...,
         is_silent: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["is_silent", b"is_silent", "name", b"name", "priors", b"priors", "silent_after_seconds", b"silent_after_seconds", "stale", b"stale", "time", b"time"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["fed", b"fed", "is_silent", b"is_silent", "name", b"name", "silent_after_seconds", b"silent_after_seconds", "stale", b"stale", "time", b"time"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Feed: _TypeAlias = Feed  # noqa: Y015
+
+@_typing.final
+class FedComponent(_message.Message):
+    """What a feed must remember of a component."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    PRIOR_FIELD_NUMBER: _builtins.int
+    QUERY_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """The component's."""
+    query: _builtins.str
+    """The feed's own name for the query that gave it."""
+    @_builtins.property
+    def prior(self) -> _expression_pb2.Expression:
+        """Required. Its chance before it was first fed."""
+
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        prior: _expression_pb2.Expression | None = ...,
+        query: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["prior", b"prior"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["name", b"name", "prior", b"prior", "query", b"query"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___FedComponent: _TypeAlias = FedComponent  # noqa: Y015
 
 @_typing.final
 class StaleInput(_message.Message):
@@ -769,7 +780,7 @@ class StaleInput(_message.Message):
     SINCE_FIELD_NUMBER: _builtins.int
     FEED_FIELD_NUMBER: _builtins.int
     name: _builtins.str
-    """A component or a service; empty for all that a silent feed sets."""
+    """A component or a service; empty for all that the feed sets."""
     reason: _builtins.str
     """For people."""
     since: _builtins.float

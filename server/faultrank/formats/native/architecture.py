@@ -28,7 +28,7 @@ JOURNEY_KEYS = (*_CALL_KEYS, "slo")
 
 def read_host(fields: Fields, name: str, node: Node) -> None:
     keys = law_keys(fields, node, HOST_KEYS)
-    within = _names(fields, keys.get("in"))
+    within = read_names(fields, keys.get("in"))
     define_component(fields, name, keys, node)
     fields.document.put(Host(name, within), fields.place(node))
 
@@ -36,7 +36,7 @@ def read_host(fields: Fields, name: str, node: Node) -> None:
 def read_service(fields: Fields, name: str, node: Node) -> None:
     keys = law_keys(fields, node, SERVICE_KEYS)
     runs_on = _placement(fields, keys)
-    needs, needs_share = _needs(fields, keys.get("needs"))
+    needs, needs_share = read_needs(fields, keys.get("needs"))
     service = Service(
         name=name,
         runs_on=runs_on,
@@ -45,7 +45,7 @@ def read_service(fields: Fields, name: str, node: Node) -> None:
         needs_share=needs_share,
         probability=read_chance(fields, keys, node) if keys.keys() & LAW_KEYS else None,
         calls=read_calls(fields, keys.get("calls")),
-        optional=_names(fields, keys.get("optional")),
+        optional=read_names(fields, keys.get("optional")),
         label=fields.optional_text(keys.get("label")),
     )
     made = service_components(service)
@@ -59,7 +59,7 @@ def read_journey(fields: Fields, name: str, node: Node) -> None:
     journey = Journey(
         name=name,
         calls=read_calls(fields, keys["calls"]),
-        optional=_names(fields, keys.get("optional")),
+        optional=read_names(fields, keys.get("optional")),
         slo=fields.number(keys["slo"], fraction=True) if "slo" in keys else None,
         label=fields.optional_text(keys.get("label")),
     )
@@ -71,7 +71,7 @@ def _items(fields: Fields, node: Node | None) -> list[Node]:
     return [] if node is None or fields.is_nothing(node) else fields.items(node)
 
 
-def _names(fields: Fields, node: Node | None) -> tuple[str, ...]:
+def read_names(fields: Fields, node: Node | None) -> tuple[str, ...]:
     return tuple(fields.name(item) for item in _items(fields, node))
 
 
@@ -100,7 +100,7 @@ def _placement(fields: Fields, keys: dict[str, Node]) -> tuple[str, ...]:
     return hosts or ("",) * count
 
 
-def _needs(fields: Fields, node: Node | None) -> tuple[int, float]:
+def read_needs(fields: Fields, node: Node | None) -> tuple[int, float]:
     if node is None:
         return 0, 0.0
     number = fields.number(node)

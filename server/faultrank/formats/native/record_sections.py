@@ -25,6 +25,7 @@ from faultrank.model.records.kinds import (
     Estimate,
     FactorModel,
     Feature,
+    FedComponent,
     Feed,
     Outcome,
     Record,
@@ -176,24 +177,32 @@ def _estimate(fields: Fields, name: str, node: Node) -> Record:
     )
 
 
+def _stale_input(fields: Fields, node: Node) -> StaleInput:
+    keys = fields.keyed(node, ("name", "reason", "since"))
+    return StaleInput(
+        name=fields.optional_text(keys.get("name")),
+        reason=fields.optional_text(keys.get("reason")),
+        since=fields.number(keys["since"]) if "since" in keys else 0.0,
+    )
+
+
+def _fed_component(fields: Fields, node: Node) -> FedComponent:
+    keys = fields.keyed(node, ("name", "prior", "query"), needed=("name", "prior"))
+    query = fields.optional_text(keys.get("query"))
+    return FedComponent(fields.text(keys["name"]), fields.expression(keys["prior"]), query)
+
+
 def _feed(fields: Fields, name: str, node: Node) -> Record:
-    keys = fields.keyed(node, ("stale", "priors", "silent_after_seconds", "time", "is_silent"))
-    stale = []
-    for entry in fields.items(keys["stale"]) if "stale" in keys else ():
-        parts = fields.keyed(entry, ("name", "reason", "since"), needed=["name"])
-        since = fields.number(parts["since"]) if "since" in parts else 0.0
-        reason = fields.optional_text(parts.get("reason"))
-        stale.append(StaleInput(fields.text(parts["name"]), reason, since))
-    priors = fields.entries(keys["priors"]) if "priors" in keys else {}
-    times = {
-        key: fields.number(keys[key]) for key in ("silent_after_seconds", "time") if key in keys
-    }
+    times = ("silent_after_seconds", "time")
+    keys = fields.keyed(node, ("stale", "fed", *times, "is_silent"))
+    stale = fields.items(keys["stale"]) if "stale" in keys else []
+    fed = fields.items(keys["fed"]) if "fed" in keys else []
     return Feed(
         name=name,
-        stale=tuple(stale),
-        priors={component: fields.expression(prior) for component, prior in priors.items()},
+        stale=tuple(_stale_input(fields, entry) for entry in stale),
+        fed=tuple(_fed_component(fields, entry) for entry in fed),
         is_silent="is_silent" in keys and fields.truth(keys["is_silent"]),
-        **times,
+        **{key: fields.number(keys[key]) for key in times if key in keys},
     )
 
 
@@ -236,8 +245,9 @@ def write_record(record: Record) -> tuple[str, Any]:
             entry["source"] = format_formula(record.causes) if record.causes else INTERNAL
             if not record.causes and record.features.get(SOURCE) == "external":
                 entry["source"] = entry["features"].pop(SOURCE)
-        case Feed(priors=priors) if priors:
-            entry["priors"] = {name: written(prior) for name, prior in priors.items()}
+        case Feed():
+            for fed, keys in zip(record.fed, entry.get("fed", ()), strict=True):
+                keys["prior"] = written(fed.prior)
         case Feature():
             entry = list(record.values)  # type: ignore[assignment]
     return next(

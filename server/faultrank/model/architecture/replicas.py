@@ -27,10 +27,13 @@ def service_components(service: Service) -> dict[str, tuple[Expression, Componen
     """Each with the chance that it starts with."""
     made: dict[str, tuple[Expression, Component]] = {}
     for slot, host in enumerate(service.runs_on):
-        details = Component(label=f"on {host}" if host else "", element=service.name)
-        made[names.replica(service.name, slot)] = service.replica or 0.0, details
+        name = names.replica(service.name, slot)
+        details = Component(label=f"{name} on {host}" if host else "", element=service.name)
+        made[name] = service.replica or 0.0, details
     if service.probability is not None:
-        made[names.own_failure(service.name)] = service.probability, Component(element=service.name)
+        label = f"{service.name}, all replicas at once" if service.runs_on else service.name
+        details = Component(label=label, element=service.name)
+        made[names.own_failure(service.name)] = service.probability, details
     return made
 
 

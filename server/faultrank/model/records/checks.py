@@ -212,14 +212,15 @@ def _feature(feature: Feature) -> None:
 
 
 def _feed(feed: Feed) -> None:
-    _texts((entry.reason for entry in feed.stale), [*feed.priors, *(e.name for e in feed.stale)])
-    times = (feed.silent_after_seconds, feed.time, *(entry.since for entry in feed.stale))
+    _texts((each.reason for each in feed.stale), (each.name for each in feed.stale if each.name))
+    times = (feed.silent_after_seconds, feed.time, *(each.since for each in feed.stale))
     require(
         all(0 <= time < _LATEST_TIME for time in times), "its times must be from 0 to 1e10 seconds"
     )
-    for prior in feed.priors.values():
-        _texts((), parameters_in(prior))
-        require(not isinstance(prior, float) or 0 <= prior <= 1, "a prior must be from 0 to 1")
+    for fed in feed.fed:
+        _texts([fed.query], [fed.name, *parameters_in(fed.prior)])
+        is_possible = not isinstance(fed.prior, float) or 0 <= fed.prior <= 1
+        require(is_possible, f"the prior of {quoted(fed.name)} must be from 0 to 1")
 
 
 def _texts(labels: Iterable[str], names: Iterable[str]) -> None:

@@ -149,18 +149,28 @@ class Journey(_Record, frozen=True):
 class StaleInput(Struct, frozen=True, gc=False, omit_defaults=True):
     """A component or service for which a feed has no current data."""
 
-    name: str
+    name: str = ""
+    """Empty for all that the feed sets."""
     reason: str = ""
     since: float = 0.0
     """When the feed found that out, in seconds since 1970."""
+
+
+class FedComponent(Struct, frozen=True, gc=False, omit_defaults=True):
+    """What a feed must remember of a component, to know what to do once its series has gone."""
+
+    name: str
+    prior: Expression
+    """Its chance before it was first fed."""
+    query: str = ""
+    """The feed's own name for the query that gave it."""
 
 
 class Feed(_Record, frozen=True):
     """What a program that feeds the model last said of itself."""
 
     stale: tuple[StaleInput, ...] = ()
-    priors: dict[str, Expression] = {}
-    """The chances that components had before it fed them, for those that it may have to put back."""
+    fed: tuple[FedComponent, ...] = ()
     silent_after_seconds: float = 0.0
     """It promises to report again within this time. With 0 it promises nothing."""
     time: float = 0.0

@@ -6,6 +6,8 @@ from typing import Any
 
 from google.protobuf.duration_pb2 import Duration
 
+from faultrank.analysis.scenarios.elements import ElementRanking
+from faultrank.engine.results import Ranking
 from faultrank.live import watch
 from faultrank.live.live_model import LiveModel
 from faultrank.live.view import View
@@ -92,12 +94,13 @@ async def pushes(
 class Published:
     """A ranking with its message, which is made on the engine's thread as it may be long."""
 
-    __slots__ = ("_message", "names", "ranks", "top_probability")
+    __slots__ = ("_message", "names", "ranks", "staleness", "top_probability")
 
-    def __init__(self, ranked: watch.Ranked, message: Any) -> None:
+    def __init__(self, ranked: Ranking | ElementRanking, message: Any) -> None:
         self.names = ranked.names
         self.ranks = ranked.ranks
         self.top_probability = ranked.top_probability
+        self.staleness = message.stale_input_count, [each.name for each in message.stale_inputs]
         self._message = message
 
     def message(self, model: str, answer: Answer[Any]) -> Any:

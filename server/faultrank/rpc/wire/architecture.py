@@ -6,7 +6,7 @@ from typing import Any
 from faultrank.model import changes as ch
 from faultrank.model.errors import quoted
 from faultrank.model.parts import Expression
-from faultrank.model.records.kinds import Calls, Feed, Journey, Service, StaleInput
+from faultrank.model.records.kinds import Calls, FedComponent, Feed, Journey, Service, StaleInput
 from faultrank.rpc.wire.expressions import expression, expression_fields, invalid, optional
 from faultrank_client.v1 import architecture_pb2 as pb
 from faultrank_client.v1 import record_pb2
@@ -54,7 +54,7 @@ def feed(message: record_pb2.Feed) -> Feed:
     return Feed(
         name=message.name,
         stale=tuple(StaleInput(each.name, each.reason, each.since) for each in message.stale),
-        priors={name: expression(prior, name) for name, prior in sorted(message.priors.items())},
+        fed=tuple(FedComponent(c.name, expression(c.prior, c.name), c.query) for c in message.fed),
         silent_after_seconds=message.silent_after_seconds,
         time=message.time,
         is_silent=message.is_silent,
@@ -64,7 +64,12 @@ def feed(message: record_pb2.Feed) -> Feed:
 def special_fields(record: Service | Journey | Feed) -> dict[str, Any]:
     """Those whose form in the message is not their plain one."""
     if isinstance(record, Feed):
-        return {"priors": {name: expression_fields(law) for name, law in record.priors.items()}}
+        return {
+            "fed": [
+                {"name": c.name, "prior": expression_fields(c.prior), "query": c.query}
+                for c in record.fed
+            ]
+        }
     fields: dict[str, Any] = {"calls": [{"any_of": group} for group in record.calls]}
     for field in ("replica", "probability"):
         if (law := getattr(record, field, None)) is not None:

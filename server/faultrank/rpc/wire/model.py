@@ -130,6 +130,7 @@ _READERS: dict[str, Callable[[Any], ch.Change]] = {
     "scale": architecture.scale,
     "move_replica": architecture.move_replica,
     "set_call": architecture.set_call,
+    "mark_silent": lambda m: ch.MarkSilent(m.feed, m.time),
 }
 
 _SECTIONS = {
@@ -247,6 +248,8 @@ def _change_fields(change: ch.Change) -> tuple[str, Any]:
             return "observe", {"component": name, "successes": successes, "failures": failures}
         case ch.Scale() | ch.MoveReplica() | ch.SetCall():
             return _field_of(change), architecture.change_fields(change)
+        case ch.MarkSilent(name, time):
+            return "mark_silent", {"feed": name, "time": time}
         case ch.UpdateGate():
             return "update_gate", {
                 "gate": change.name,
