@@ -9,6 +9,7 @@ from pathlib import Path
 SECTIONS = (
     "service",
     "fleets",
+    "imports",
     "scaling",
     "causes",
     "scenarios",

@@ -38,6 +38,14 @@ def corpus():
 
 
 @pytest.fixture(scope="session")
+def systems():
+    folder = Path(os.environ.get("FAULTRANK_SYSTEMS", "unset"))
+    if not (folder / "online-boutique.yaml").exists():
+        pytest.skip("FAULTRANK_SYSTEMS does not name the folder of public manifests and traces")
+    return folder
+
+
+@pytest.fixture(scope="session")
 def server(tmp_path_factory):
     """One server for the tests that need nothing special of it; each uses its own model names."""
     with ServerProcess(tmp_path_factory.mktemp("data"), ["--heartbeat-seconds", "0.4"]) as process:

@@ -19,6 +19,8 @@ COMMANDS = {
         "analyze": "rankings.analyze",
         "validate": "files.validate",
         "convert": "files.convert",
+        "import kubernetes": "imports.kubernetes",
+        "import traces": "imports.traces",
         "schema": "files.schema",
     },
     "Live models": {
@@ -28,6 +30,7 @@ COMMANDS = {
         "move": "architecture.move",
         "call": "architecture.call",
         "apply": "models.apply",
+        "feed kubernetes": "feeds.kubernetes",
         "feed prometheus": "feeds.prometheus",
         "rank": "rankings.rank",
         "watch": "rankings.watch",
@@ -58,7 +61,10 @@ COMMANDS = {
         "compile": "servers.compile_engine",
     },
 }
-_GROUPS = {"feed": "Keep a live model up to date from a monitoring system."}
+_GROUPS = {
+    "feed": "Keep a live model up to date from a monitoring system.",
+    "import": "Make a model from what a running system says of itself.",
+}
 
 
 def _function(path: str) -> Callable[..., None]:

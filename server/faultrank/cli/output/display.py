@@ -29,9 +29,12 @@ def figure(value: float | None, log10: float | None = None) -> str:
     return f"{value:.3e}" if 0 < abs(value) < 1e-3 else f"{value:.4g}"
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
 def sizes(components: int, gates: int) -> str:
-    counts = ((components, "component"), (gates, "gate"))
-    return ", ".join(f"{count} {noun}{'' if count == 1 else 's'}" for count, noun in counts)
+    return f"{counted(components, 'component')}, {counted(gates, 'gate')}"
 
 
 def table(
