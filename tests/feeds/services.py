@@ -28,6 +28,8 @@ def web_server(answer):
             self.end_headers()
             self.wfile.write(text.encode())
 
+        do_POST = do_GET
+
         def log_message(self, *_):
             pass
 

@@ -7,7 +7,7 @@ from urllib.parse import parse_qs, urlsplit
 import pytest
 
 from faultrank.feeds.mapping import read_mapping
-from faultrank.feeds.prometheus import NoData, Prometheus
+from faultrank.feeds.prometheus import NoData, Prometheus, as_chance
 from faultrank.formats.document import Source
 from faultrank.model.errors import Refusal
 from faultrank_client import Client, changes
@@ -67,7 +67,9 @@ def test_a_real_prometheus_feeds_the_model_and_scrapes_the_result(start_server, 
 def check_what_counts_as_data(prometheus):
     def outcome(query, max_age=90):
         try:
-            return Prometheus(prometheus.url, "", max_age).chance(query, time.monotonic() + 60)
+            return as_chance(
+                Prometheus(prometheus.url, "", max_age).value(query, time.monotonic() + 60)
+            )
         except NoData as missing:
             return str(missing)
 
@@ -196,7 +198,7 @@ def test_one_round_tells_by_its_status_whether_anything_is_stale(server, client,
 )
 def test_a_doubtful_answer_is_no_data(answer, reason):
     with web_server(lambda _: answer) as address, pytest.raises(NoData, match=reason):
-        Prometheus(f"http://{address}", "", 60).chance("up", time.monotonic() + 60)
+        Prometheus(f"http://{address}", "", 60).value("up", time.monotonic() + 60)
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,11 @@
-"""Asking Prometheus for one chance. Anything but one recent number from 0 to 1 is no data."""
+"""Asking Prometheus, or one of its relatives. An answer that may be partial or old is no data."""
 
+import re
 import time
+from collections.abc import Sequence
 from http import HTTPStatus
 from http.client import HTTPException
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.error import HTTPError, URLError
 from urllib.parse import urlencode, urlsplit
 from urllib.request import Request, urlopen
@@ -12,12 +14,30 @@ import msgspec
 
 from faultrank.model.errors import Reason, refusal
 
+ROUND_SECONDS = 30.0
+"""Bounds how old a value can get while it waits for the other queries of its round."""
 _ANSWER_BYTES = 1 << 20
 """Far more than one series takes; a query that matches a million is not read to its end."""
+_MANY_SERIES_BYTES = 1 << 29
+_LONGEST_GET = 1_500
+"""Gateways refuse longer addresses, so a longer query is posted."""
+_HARMLESS = "PromQL info:"
+_EXTRAPOLATION = 1e-3
+"""`rate` extrapolates, so the ratio of two may lie this far outside 0 to 1."""
+_HEADER = re.compile(r"([A-Za-z0-9-]+): *([ -~]*)")
 
 
 class NoData(Exception):
     """Its text says why."""
+
+
+class NoSeries(NoData):
+    """Prometheus has answered in full, and has no such series."""
+
+
+class Sample(NamedTuple):
+    labels: dict[str, str]
+    value: float
 
 
 class BadQuery(NoData):
@@ -34,16 +54,20 @@ class _Answer(msgspec.Struct, rename="camel"):
     data: _Result | None = None
     error_type: str = ""
     error: str = ""
-    warnings: list[str] = []
+    warnings: list[str] | None = None
+    is_partial: bool = False
 
 
 class _Series(msgspec.Struct):
+    metric: dict[str, str] = {}
     value: tuple[float, str] | None = None
     """Absent for a native histogram."""
 
 
 class Prometheus:
-    def __init__(self, url: str, authorization: str, max_age: float) -> None:
+    def __init__(
+        self, url: str, authorization: str, max_age: float, headers: Sequence[str] = ()
+    ) -> None:
         _check_url(url)
         if not (authorization.isascii() and authorization.isprintable()):
             raise refusal(
@@ -51,28 +75,39 @@ class Prometheus:
                 "--authorization must be one line of ASCII, such as 'Bearer TOKEN'",
             )
         self._endpoint = f"{url.rstrip('/')}/api/v1/query"
-        self._authorization = authorization
-        self._max_age = max_age
+        self._headers = dict(map(_header, headers))
+        if authorization:
+            self._headers["Authorization"] = authorization
+        self.max_age = max_age
 
-    def chance(self, query: str, deadline: float) -> float:
-        """Raises `NoData`. The deadline is on the monotonic clock."""
-        result = self._ask(query, deadline)
-        _, value = _only_sample(result)
-        if not 0.0 <= value <= 1.0:
-            raise NoData(f"the query gave {value}, not a number from 0 to 1")
-        if result.result_type == "vector":
-            self._check_age(query, deadline)
-        return value
+    def value(self, query: str, deadline: float) -> float:
+        """Of one recent series. Raises `NoData`. The deadline is on the monotonic clock."""
+        result = self._ask(query, deadline, _ANSWER_BYTES)
+        _, samples = _samples(result)
+        if not samples:
+            raise NoSeries("the query matched no series")
+        if len(samples) > 1:
+            raise NoData(f"the query matched {len(samples)} series, not one")
+        if result.result_type == "vector" and self.old_series(query, deadline):
+            raise self.too_old()
+        return samples[0].value
 
-    def _check_age(self, query: str, deadline: float) -> None:
-        # An answer carries the time of the question, even if its sample is minutes old.
+    def series(self, query: str, deadline: float) -> list[Sample]:
+        """All that a query gives, however old. Raises `NoData`."""
+        _, samples = _samples(self._ask(query, deadline, _MANY_SERIES_BYTES))
+        return samples
+
+    def old_series(self, query: str, deadline: float) -> list[Sample]:
+        """An answer carries the time of the question, even if its sample is minutes old."""
         # The line break ends any comment in the query.
-        now, sampled = _only_sample(self._ask(f"timestamp({query}\n)", deadline))
-        if now - sampled > self._max_age:
-            raise NoData(f"its last sample is over {self._max_age:g} seconds old")
+        now, samples = _samples(self._ask(f"timestamp({query}\n)", deadline, _MANY_SERIES_BYTES))
+        return [sample for sample in samples if now - sample.value > self.max_age]
 
-    def _ask(self, query: str, deadline: float) -> _Result:
-        status, body = self._fetch(query, deadline)
+    def too_old(self) -> NoData:
+        return NoData(f"its last sample is over {self.max_age:g} seconds old")
+
+    def _ask(self, query: str, deadline: float, most_bytes: int) -> _Result:
+        status, body = self._fetch(query, deadline, most_bytes)
         try:
             answer = msgspec.json.decode(body, type=_Answer)
         except (msgspec.DecodeError, UnicodeError):
@@ -81,27 +116,48 @@ class Prometheus:
             raise BadQuery(f"Prometheus refuses the query: {answer.error}")
         if answer.status != "success" or answer.data is None:
             raise NoData(f"the query failed: {answer.error or f'HTTP {status}'}")
-        if answer.warnings:
-            raise NoData(f"the data may be partial: {'; '.join(answer.warnings)}")
+        warnings = [each for each in answer.warnings or () if not each.startswith(_HARMLESS)]
+        if warnings or answer.is_partial:
+            raise NoData(f"the data may be partial: {'; '.join(warnings) or 'the answer says so'}")
         return answer.data
 
-    def _fetch(self, query: str, deadline: float) -> tuple[int, bytes]:
+    def _fetch(self, query: str, deadline: float, most_bytes: int) -> tuple[int, bytes]:
         seconds = deadline - time.monotonic()
         if seconds <= 0:
             raise NoData("Prometheus did not answer in time")
-        request = Request(f"{self._endpoint}?{urlencode({'query': query})}")
-        if self._authorization:
-            request.add_unredirected_header("Authorization", self._authorization)
+        form = urlencode({"query": query})
+        request = Request(f"{self._endpoint}?{form}")
+        if len(form) > _LONGEST_GET:
+            request = Request(self._endpoint, form.encode())
+        for name, value in self._headers.items():
+            request.add_unredirected_header(name, value)
         try:
             with _reply(request, seconds) as reply:
                 status = reply.status
-                body = reply.read(_ANSWER_BYTES + 1)
+                body = reply.read(most_bytes + 1)
         except (OSError, HTTPException) as error:
             cause = error.reason if isinstance(error, URLError) else error
             raise NoData(f"no answer from Prometheus: {cause}") from None
-        if len(body) > _ANSWER_BYTES:
-            raise NoData("the query gave far more than one value")
+        if len(body) > most_bytes:
+            is_single = most_bytes == _ANSWER_BYTES
+            raise NoData(
+                f"the query gave {'far more than one value' if is_single else 'too much to read'}"
+            )
         return status, body
+
+
+def as_chance(value: float) -> float:
+    if not -_EXTRAPOLATION <= value <= 1 + _EXTRAPOLATION:
+        raise NoData(f"the query gave {value}, not a number from 0 to 1")
+    return min(max(0.0, value), 1.0)
+
+
+def _header(text: str) -> tuple[str, str]:
+    if not (header := _HEADER.fullmatch(text)):
+        raise refusal(
+            Reason.INVALID_REQUEST, "--header must be of the form 'X-Scope-OrgID: TENANT'"
+        )
+    return header[1], header[2]
 
 
 def _check_url(url: str) -> None:
@@ -128,25 +184,21 @@ def _reply(request: Request, seconds: float) -> Any:
         return refused
 
 
-def _only_sample(result: _Result) -> tuple[float, float]:
-    """The time of evaluation, and the value."""
+def _samples(result: _Result) -> tuple[float, list[Sample]]:
+    """The time of evaluation, which is 0 if there is no series, and the series."""
     try:
         if result.result_type == "scalar":
             moment, text = msgspec.convert(result.result, tuple[float, str])
-        elif result.result_type == "vector":
-            moment, text = _only_value(msgspec.convert(result.result, list[_Series]))
-        else:
+            return moment, [Sample({}, float(text))]
+        if result.result_type != "vector":
             raise NoData(f"the query gave a {result.result_type}, not one value")
-        return moment, float(text)
+        moment = 0.0
+        samples = []
+        for series in msgspec.convert(result.result, list[_Series]):
+            if series.value is None:
+                raise NoData("the query gave a histogram, not one value")
+            moment, text = series.value
+            samples.append(Sample(series.metric, float(text)))
+        return moment, samples
     except (msgspec.ValidationError, ValueError):
         raise NoData("the answer is not in the form that Prometheus gives") from None
-
-
-def _only_value(series: list[_Series]) -> tuple[float, str]:
-    if not series:
-        raise NoData("the query matched no series")
-    if len(series) > 1:
-        raise NoData(f"the query matched {len(series)} series, not one")
-    if series[0].value is None:
-        raise NoData("the query gave a histogram, not one value")
-    return series[0].value
