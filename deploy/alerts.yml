@@ -24,6 +24,11 @@ groups:
         expr: time() - faultrank_model_update_timestamp_seconds > 900
         annotations:
           summary: "{{ $labels.model }} has had no change for 15 minutes."
+      - alert: FaultrankStaleInputs
+        expr: faultrank_stale_inputs > 0
+        for: 5m
+        annotations:
+          summary: "The figures of {{ $labels.model }} rest on stale inputs; its ranking names them."
       - alert: FaultrankRankingLate
         expr: faultrank_model_revision unless on (instance, model) faultrank_top_probability
         for: 5m

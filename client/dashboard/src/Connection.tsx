@@ -1,6 +1,7 @@
 import { formatTime } from "./format";
 import type { LiveRanking } from "./hooks/useLiveRanking";
 
+const STALE_INPUTS_SHOWN = 3;
 const WORDS: Record<LiveRanking["status"], string> = {
   connecting: "Waiting for the ranking",
   live: "Live",
@@ -13,9 +14,10 @@ const WORDS: Record<LiveRanking["status"], string> = {
 export function StatusPill(live: LiveRanking) {
   const withoutRanking = live.contradiction ? "refused" : "connecting";
   const status = live.status === "behind" && !live.ranking ? withoutRanking : live.status;
+  const hasStaleInputs = status === "live" && live.ranking?.staleInputCount;
   return (
-    <span class={`status ${status}`} role="status">
-      {WORDS[status]}
+    <span class={`status ${hasStaleInputs ? "behind" : status}`} role="status">
+      {hasStaleInputs ? "Stale inputs" : WORDS[status]}
     </span>
   );
 }
@@ -39,5 +41,23 @@ export function StaleBanner({ status, since, ranking, contradiction }: LiveRanki
       {ranking && <strong>Stale: these figures are of revision {`${ranking.revision}`}. </strong>}
       {cause}
     </p>
+  );
+}
+
+/** The server is up to date, but what feeds it is not. */
+export function StaleInputsBanner({ ranking }: LiveRanking) {
+  if (!ranking?.staleInputCount) return null;
+  const shown = ranking.staleInputs.slice(0, STALE_INPUTS_SHOWN);
+  const more = ranking.staleInputCount - shown.length;
+  return (
+    <div class="banner behind" role="alert">
+      <strong>These figures rest on stale inputs.</strong>
+      {shown.map(({ name, feed, reason, since }) => (
+        <div>
+          {name || `All from the feed “${feed}”`}, since {formatTime(1000 * since)}: {reason}.
+        </div>
+      ))}
+      {more > 0 && <div>And {more.toLocaleString("en")} more.</div>}
+    </div>
   );
 }

@@ -1,7 +1,7 @@
 import type { FaultRankClient, ModelInfo } from "faultrank-client";
 import { useEffect, useState } from "preact/hooks";
 
-import { isStale, StaleBanner, StatusPill } from "./Connection";
+import { isStale, StaleBanner, StaleInputsBanner, StatusPill } from "./Connection";
 import { counted } from "./format";
 import type { Address, Navigate } from "./hooks/useAddress";
 import { useAnswer } from "./hooks/useAnswer";
@@ -79,6 +79,7 @@ export function ModelPage({ client, address, navigate, info }: Props) {
         <StatusPill {...live} />
       </div>
       <StaleBanner {...live} />
+      <StaleInputsBanner {...live} />
       <div class={isStale(live) ? "panels stale" : "panels"}>
         <RankingPanel
           {...shared}

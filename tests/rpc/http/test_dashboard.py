@@ -6,7 +6,7 @@ import signal
 import struct
 
 from faultrank.rpc.token_file import issue_token
-from faultrank_client import Client, changes
+from faultrank_client import Client, changes, records
 from faultrank_client.v1 import service_pb2 as pb
 from tests.support.running import SHOP, SMALL, stub
 
@@ -200,6 +200,18 @@ def test_a_contradiction_marks_the_page_stale_until_it_passes(open_page, server,
     client.update(name, [changes.set_state("power", "working")])
     expect(page.get_by_role("status")).to_have_text("Live")
     expect(top_probability(page)).to_have_text("0")
+
+
+def test_stale_inputs_are_not_called_live(open_page, server, client, name):
+    client.load(name, SMALL)
+    page = open_page(server, model=name)
+    expect(page.get_by_role("status")).to_have_text("Live")
+    report = {"name": "probe", "stale": [{"name": "a", "reason": "the query matched no series"}]}
+    client.update(name, changes.Change(put={"feed": report}))
+    expect(page.get_by_role("status")).to_have_text("Stale inputs")
+    expect(page.locator(".banner")).to_contain_text("the query matched no series")
+    client.update(name, records.drop("feed", "probe"))
+    expect(page.get_by_role("status")).to_have_text("Live")
 
 
 def test_infinite_undefined_and_tiny_values_are_told_apart(open_page, server, client, name):

@@ -31,7 +31,10 @@ function Move({ from, to }: { from: number | undefined; to: number }) {
 export function RankedRow({ component, method, share, from, selected, onSelect }: Props) {
   const { name, label, rank, state, interval } = component;
   const isKnown = state === State.FAILED || state === State.WORKING;
-  const details = [label && name, !isKnown && `p = ${formatNumber(component.probability)}`];
+  const details = [
+    label && !label.includes(name) && name,
+    !isKnown && `p = ${formatNumber(component.probability)}`,
+  ];
   return (
     <li data-name={name}>
       <button class="ranked" aria-pressed={selected} onClick={() => onSelect(name)}>
