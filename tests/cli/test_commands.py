@@ -191,8 +191,8 @@ def test_the_demo_tells_its_story():
     expected = [
         "payment_gateway",
         "session_cache",
-        "db_primary",
+        "zone-a",
         "payment_gateway",
-        "session_cache",
+        "payment_gateway",
     ]
     assert [name in line for name, line in zip(expected, leaders, strict=True)] == [True] * 5

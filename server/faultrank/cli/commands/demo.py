@@ -1,4 +1,4 @@
-"""A short story on a real server: a shop drifts, has an outage, and gets a replica."""
+"""A short story on a real server: a shop drifts, loses a zone, and gets a replica."""
 
 import random
 import signal
@@ -26,12 +26,13 @@ if TYPE_CHECKING:
 
 _MODEL, _MEASURE, _TOP = "shop", "criticality", 10
 _STEPS_PER_ACT = 20
+_CACHE = "session_cache/0"
 _DRIFTING = {
-    "web_1": 0.01,
-    "broker_1": 0.006,
-    "broker_2": 0.006,
-    "session_cache": 0.008,
-    "orders_1": 0.007,
+    "storefront/0": 0.01,
+    "broker/0": 0.004,
+    "broker/1": 0.004,
+    _CACHE: 0.008,
+    "orders/0": 0.007,
 }
 
 
@@ -42,20 +43,15 @@ def _acts() -> Iterator[tuple[str, Callable[[float], Changes]]]:
         return lambda progress: batch if progress == 0 else ()
 
     yield "A quiet day: probabilities drift, and the lone payment gateway leads.", once()
-    yield "The session cache degrades.", lambda progress: {"session_cache": 0.008 + 0.1 * progress}
+    yield "The session cache degrades.", lambda progress: {_CACHE: 0.008 + 0.1 * progress}
     yield (
-        "Outage: the primary database is down, so its failover is all that is left.",
-        once(changes.set_state("db_primary", "failed")),
+        "Zone A is lost, and the primary database with it, so the standby is all that is left.",
+        once(changes.set_state("zone-a", "failed")),
     )
-    yield "The database is back.", once(changes.set_state("db_primary", "unknown"))
+    yield "The zone is back.", once(changes.set_state("zone-a", "unknown"))
     yield (
-        "A second payment gateway is added, and the first drops out of the list.",
-        once(
-            changes.add_component(
-                "payment_gateway_2", 0.0006, label="Payment gateway 2", element="payments"
-            ),
-            changes.update_gate("gateways_down", add_inputs=["payment_gateway_2"]),
-        ),
+        "The session cache gets a second replica in another zone, and drops out of the list.",
+        once(changes.scale("session_cache", 2, hosts=["node-a1"])),
     )
 
 
@@ -65,7 +61,7 @@ def _play(
     for caption, batch in _acts():
         narrate(caption)
         for step in range(_STEPS_PER_ACT):
-            _drift(client, skip="session_cache" if "cache" in caption else "")
+            _drift(client, skip=_CACHE if "degrades" in caption else "")
             if scripted := batch(step / _STEPS_PER_ACT):
                 client.update(_MODEL, scripted)
             time.sleep(pause)
@@ -135,7 +131,7 @@ def demo(
             server = cleanup.enter_context(ServerProcess(Path(folder)))
             client = cleanup.enter_context(Client(server.address))
             client.load(
-                _MODEL, ("shop.yaml", (files("faultrank") / "examples/shop.yaml").read_bytes())
+                _MODEL, ("shop.yaml", (files("faultrank") / "examples/cluster.yaml").read_bytes())
             )
             client.ranking(_MODEL, _MEASURE, _TOP)
         footer = f"Dashboard: http://{server.http}/?model={_MODEL}  gRPC: {server.address}"
