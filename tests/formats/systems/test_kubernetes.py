@@ -188,6 +188,7 @@ def test_no_secret_and_no_value_reaches_the_output(tmp_path):
     (tmp_path / "k.yaml").write_text(yaml.safe_dump_all(objects))
     done = faultrank("import", "kubernetes", "k.yaml", "-o", "m.yaml", cwd=tmp_path)
     everything = done.stdout + done.stderr + (tmp_path / "m.yaml").read_text()
+    assert "are not read, and so play no part: Secret" in done.stderr
     assert "hunter2" not in everything and "hidden" not in everything
     assert "web 'PAY_URL'" in done.stderr and "web 'DB_URL'" in done.stderr
     assert faultrank("validate", "m.yaml", cwd=tmp_path).stdout.startswith("valid")

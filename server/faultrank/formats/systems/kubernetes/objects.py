@@ -104,6 +104,10 @@ class Object(_Fields, kw_only=True):
         return self.metadata.namespace or "default", self.metadata.name
 
 
+class Unread(Object, kw_only=True):
+    """One of a kind that is of no use here. Only its kind is kept."""
+
+
 class Pod(Object, kw_only=True):
     spec: PodSpec | None = None
     status: Status | None = None
@@ -215,3 +219,5 @@ def read_objects(part: Part, listed_kind: str = "") -> Iterator[Object]:
         found = part.read(_KINDS[kind], f"{kind} {quoted(name)}" if name else kind)
         found.kind = kind
         yield found
+    elif not kind.endswith("List"):
+        yield Unread(kind=f"{kind}.{group}" if group else kind, metadata=Metadata(name="unread"))

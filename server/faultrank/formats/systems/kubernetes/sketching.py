@@ -51,6 +51,8 @@ class KubernetesSketcher:
             if self._names[key] not in overlay.ignored:
                 self._add_service(key, workload)
         self._mention_budgets()
+        unread = {each.kind for each in found if isinstance(each, objects.Unread)}
+        sketch.assume("Objects of these kinds are not read, and so play no part", *sorted(unread))
 
     def _host(self, node_or_zone: str, kind: str) -> str:
         name = host_name(node_or_zone, self._taken)
