@@ -180,3 +180,13 @@ def test_the_zipkin_samples(systems, tmp_path, sample, needed):
     ranking = faultrank_json("analyze", tmp_path / "m.yaml", "--by", "birnbaum")
     assert {row["element"] for row in ranking["components"]} == set(needed.split())
     assert ranking["top_probability"] == close(1 - 0.9995 ** len(needed.split()))
+
+
+@pytest.mark.parametrize("status", ["409", "500"])
+def test_an_answer_that_is_no_success_does_not_make_a_call_optional(status):
+    span = {"traceId": "a", "localEndpoint": {"serviceName": "web"}}
+    entry = {"id": "1", "kind": "SERVER", "name": "POST /users/ann@example.com/Zx9kQ2token"}
+    query = {"id": "2", "parentId": "1", "kind": "CLIENT", "tags": {"db.system": "pg", "error": ""}}
+    spans = [span | entry | {"tags": {"http.status_code": status}}, span | query]
+    model = imported(json.dumps(spans)).model
+    assert needed_by(model, "web POST /users/{id}/{id}") == {"web", "pg"}

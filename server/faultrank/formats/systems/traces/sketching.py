@@ -98,7 +98,9 @@ class _Sketcher:
             edges[_Edge(callee, call.is_awaited)] = None
         failures = failed_calls(calls)
         failed = {call.callee for call in failures}
-        if not entry.has_error:
+        if entry.was_refused:
+            pass  # A 4xx, as for a duplicate key, shows neither that it survived nor that it fell.
+        elif not entry.has_error:
             self._survived.update((operation, callee) for callee in failed)
         elif len(failed) == 1:
             self._felled.update((operation, callee) for callee in failed)

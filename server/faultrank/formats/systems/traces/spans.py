@@ -15,7 +15,10 @@ Attributes = Mapping[str, Any]
 _OTLP_KINDS = {2: "server", 3: "client", 4: "producer", 5: "consumer"}
 _OTLP_ERRORS = (2, "2", "STATUS_CODE_ERROR")
 _OTLP_KEYS = ("resourceSpans", "resource_spans", "batches")
-_IDENTIFIER = re.compile(r"(?<=/)(\d+|[0-9a-f-]{16,})(?=/|$)", re.I)
+_IDENTIFIER = re.compile(
+    r"(?<=/)(\d+|[0-9a-fA-F-]{16,}|[^/@]*@[^/]*|(?=\w*\d)(?=\w*[A-Z])[a-zA-Z\d]{10,})(?=/|$)"
+)
+"""A number, a long id, a mail address, or a token that mixes capitals and digits."""
 _UNPRINTABLE = re.compile(r"[\s\x00-\x1f\x7f-\x9f\ud800-\udfff\ufeff\ufffe\uffff]+")
 _HEX = re.compile(r"[0-9a-f]*", re.I)
 _LONGEST_NAME = 200
@@ -99,6 +102,7 @@ def _span(
     )
     status = _first(attributes, "http.response.status_code", "http.status_code")
     error = str(attributes.get("error", False)).lower()
+    is_marked = error != "false" or attributes.get("otel.status_code") == "ERROR"
     return Span(
         trace=trace,
         id=span,
@@ -108,7 +112,7 @@ def _span(
         operation=_plain(_operation(name, attributes)),
         kind=kind.lower() if kind.lower() in _OTLP_KINDS.values() else "",
         start=start,
-        has_error=error != "false" or attributes.get("otel.status_code") == "ERROR",
+        has_error=is_marked or status.startswith("5"),
         was_refused=status.startswith("4"),
         peer=_plain(_peer(attributes)),
         is_messaging="messaging.system" in attributes or kind.lower() in ("producer", "consumer"),
