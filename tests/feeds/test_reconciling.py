@@ -30,23 +30,24 @@ class StandIn:
 
     def __init__(self, *clusters):
         self.clusters = clusters
-        self.dropped = ""
+        self.dropped = ()
         self.age = 1
         self.graph = {}
+        self.clients = {}
 
     def series(self, query, _deadline):
         if "timestamp(" in query:
             return [Sample({}, self.age)]
         if "service_graph" in query:
             return [
-                Sample({"client": "x", "server": s}, r["failed" in query])
+                Sample({"client": self.clients.get(s, "x"), "server": s}, r["failed" in query])
                 for s, r in self.graph.items()
             ]
         return [
             Sample({"__name__": metric, **labels}, value)
             for cluster in self.clusters
             for metric, labels, value in cluster.series()
-            if metric != self.dropped
+            if metric not in self.dropped
             and labels.get("condition", "true") in ("true", "Ready")
             and labels.get("status", "true") == "true"
             and labels.get("phase", "Failed") in ("Failed", "Succeeded")
@@ -122,7 +123,7 @@ def test_the_model_follows_any_cluster(client, name, feed_of, seed):
 @pytest.mark.parametrize("metric", ["kube_pod_status_ready", "kube_pod_info", "kube_pod_owner"])
 def test_a_metric_that_is_not_collected_fails_no_replica(client, name, feed_of, metric):
     prometheus = StandIn(small_shop())
-    prometheus.dropped = metric
+    prometheus.dropped = (metric,)
     assert metric in feed_of(prometheus).run_round().stale[""].reason
     assert client.ranking(name).top_probability < 1
 
@@ -192,3 +193,43 @@ def test_error_rates_and_services_known_only_by_name(client, name, feed_of):
     assert probabilities("cart/self") == [0.1]
     feed_of(prometheus, absent=Absent.PRIOR).run_round()
     assert probabilities("cart/self") == [0]
+
+
+def test_errors_of_a_call_that_only_a_journey_needs_are_charged_once(client, name, feed_of):
+    client.update(
+        name,
+        [changes.set_call("web", ["bank"], "optional"), records.journey("buy", ["web", "bank"])],
+    )
+    prometheus = StandIn(small_shop())
+    prometheus.graph = {"web": (100, 10), "bank": (20, 10)}
+    prometheus.clients = {"bank": "web"}
+    rates = [words for words in feed_of(prometheus).run_round().changes if "requests" in words]
+    assert rates == ["bank fails 0.5 of its requests by itself"]
+
+
+@pytest.mark.parametrize("also_dropped", ["", "kube_replicaset_spec_replicas"])
+def test_pods_that_vanish_are_failed_whatever_owns_them(client, name, feed_of, also_dropped):
+    cluster = small_shop()
+    prometheus = StandIn(cluster)
+    prometheus.dropped = ("kube_deployment_spec_replicas", also_dropped)
+    feed = feed_of(prometheus)
+    feed.run_round()
+    cluster.pods.remove(cluster.of("cart")[1])
+    assert feed.run_round().changes == ["cart/1 is down"]
+
+
+def test_a_namesake_in_another_namespace_is_not_taken_for_an_outside_service(client, name, feed_of):
+    staging = Cluster({}, "staging")
+    staging.deploy("bank")
+    latest = feed_of(StandIn(small_shop(), staging)).run_round()
+    assert "bank stays an outside service" in "".join(latest.warnings)
+    assert "several namespaces (shop has cart, staging has bank)" in "".join(latest.warnings)
+    assert client.ranking(name).top_probability < 1
+
+
+def test_a_service_that_runs_elsewhere_is_left_alone(client, name, feed_of):
+    cluster = small_shop()
+    del cluster.desired["redis"]
+    cluster.pods.remove(cluster.of("redis")[0])
+    assert not feed_of(StandIn(cluster), outside=("redis",), absent=Absent.FAILED).run_round().stale
+    assert client.ranking(name).top_probability < 1

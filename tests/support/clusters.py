@@ -105,6 +105,8 @@ class Cluster:
         for replica_set, name in {pod.replica_set: pod.workload for pod in self.pods}.items():
             owner = {"replicaset": replica_set, "owner_kind": "Deployment", "owner_name": name}
             yield "kube_replicaset_owner", own | owner, 1
+            wanted = self.desired.get(name, 0)
+            yield "kube_replicaset_spec_replicas", own | {"replicaset": replica_set}, wanted
         for pod in self.pods:
             labels = own | {"pod": pod.name}
             yield "kube_pod_info", labels | {"node": pod.node}, 1

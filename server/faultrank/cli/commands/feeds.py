@@ -134,6 +134,10 @@ def kubernetes(
         list[str] | None,
         Option("--namespace", "-n", help="Where its workloads are.", show_default="anywhere"),
     ] = None,
+    outside: Annotated[
+        list[str] | None,
+        Option(metavar="SERVICE", help="One that runs elsewhere; its replicas are left alone."),
+    ] = None,
     selector: Annotated[
         str, Option(metavar="MATCHERS", help='Added to every query, such as cluster="eu".')
     ] = "",
@@ -157,6 +161,7 @@ def kubernetes(
         raise bad_usage("--window must be a duration such as 5m or 1h")
     choices = Choices(
         namespaces=tuple(namespace or ()),
+        outside=tuple(outside or ()),
         absent=absent,
         node_probability=node_probability,
         zone_probability=zone_probability,

@@ -28,6 +28,7 @@ _METRICS = (
     "kube_pod_status_phase",
     "kube_pod_deletion_timestamp",
     "kube_replicaset_owner",
+    "kube_replicaset_spec_replicas",
     "kube_node_status_condition",
     "kube_node_labels",
     *_DESIRED,
@@ -86,29 +87,47 @@ def _cluster(series: defaultdict[str, list[Sample]]) -> Cluster:
         cluster.nodes[labels["node"]] = Node(zones.get(labels["node"], ""), bool(is_ready))
     for metric, label in _DESIRED.items():
         for labels, desired in series[metric]:
-            if not 0 <= desired < 1e9:
-                raise NoData(f"{metric} is {desired}")
-            workload = cluster.workloads[labels["namespace"], labels.get(label, "")]
-            workload.desired = (workload.desired or 0) + int(desired)
-    _add_pods(cluster, series)
+            _add_desired(cluster, (labels["namespace"], labels.get(label, "")), desired)
+    replica_sets = {
+        (labels["namespace"], labels.get("replicaset", "")): labels.get("owner_name", "")
+        for labels, _ in series["kube_replicaset_owner"]
+    }
+    # Whatever else owns ReplicaSets, as an Argo Rollout does, wants what they want together.
+    counted = set(cluster.workloads)
+    for labels, desired in series["kube_replicaset_spec_replicas"]:
+        key = _workload_of((labels["namespace"], labels.get("replicaset", "")), replica_sets)
+        if key not in counted:
+            _add_desired(cluster, key, desired)
+    _add_pods(cluster, series, replica_sets)
     return cluster
+
+
+def _add_desired(cluster: Cluster, key: Key, desired: float) -> None:
+    if not 0 <= desired < 1e9:
+        raise NoData(f"{key[1]} is said to want {desired} replicas")
+    workload = cluster.workloads[key]
+    workload.desired = (workload.desired or 0) + int(desired)
+
+
+def _workload_of(replica_set: Key, owners: dict[Key, str]) -> Key:
+    namespace, name = replica_set
+    owner = owners.get(replica_set, deployment_of(name))
+    return namespace, name if owner in _NOBODY else owner
 
 
 def _pod(sample: Sample) -> Key:
     return sample.labels["namespace"], sample.labels["pod"]
 
 
-def _add_pods(cluster: Cluster, series: defaultdict[str, list[Sample]]) -> None:
+def _add_pods(
+    cluster: Cluster, series: defaultdict[str, list[Sample]], replica_sets: dict[Key, str]
+) -> None:
     pods = {_pod(each): each.labels for each in sorted(series["kube_pod_info"], key=_is_scheduled)}
     _check_complete(series)
     ready = {_pod(each) for each in series["kube_pod_status_ready"] if each.value}
     leaving = (*series["kube_pod_status_phase"], *series["kube_pod_deletion_timestamp"])
     gone = {_pod(each) for each in leaving if each.value}
     owners = {_pod(each): each.labels for each in series["kube_pod_owner"]}
-    deployments = {
-        (labels["namespace"], labels.get("replicaset")): labels.get("owner_name", "")
-        for labels, _ in series["kube_replicaset_owner"]
-    }
     for key, info in pods.items():
         namespace, name = key
         kind = owners.get(key, {}).get("owner_kind") or info.get("created_by_kind", "")
@@ -116,8 +135,7 @@ def _add_pods(cluster: Cluster, series: defaultdict[str, list[Sample]]) -> None:
         if key in gone or kind in NOT_SERVING:
             continue
         if kind == "ReplicaSet":
-            deployment = deployments.get((namespace, owner), deployment_of(owner))
-            owner = owner if deployment in _NOBODY else deployment
+            _, owner = _workload_of((namespace, owner), replica_sets)
         workload = namespace, name if owner in _NOBODY else owner
         cluster.add_pod(workload, kind, Pod(name, info["node"], key in ready))
 

@@ -25,6 +25,8 @@ from faultrank_client.v1.record_pb2 import Record
 class Choices:
     namespaces: tuple[str, ...] = ()
     """Where to look for workloads; everywhere if it is empty."""
+    outside: tuple[str, ...] = ()
+    """Services that do not run in the cluster, whose replicas are left alone."""
     absent: Absent = Absent.KEEP
     node_probability: float | None = None
     zone_probability: float | None = None
@@ -62,6 +64,7 @@ class Reconciler:
         self.warnings: list[str] = []
         self.down: set[str] = set()
         """The services that have too few working replicas."""
+        self._homes = self._namespaces_in_use()
         slots = {name: self._slots(service) for name, service in self.services.items()}
         in_use = {slot.node for own in slots.values() for slot in own or ()}
         self._reconcile_hosts(in_use, knows_readiness=observed.knows_readiness_of_nodes)
@@ -73,8 +76,29 @@ class Reconciler:
     def _host(self, node_or_zone: str) -> str:
         return node_or_zone and host_name(node_or_zone, self.services)
 
+    def _namespaces_in_use(self) -> Counter[str]:
+        """With the number of the model's services that each one has."""
+        found = defaultdict(list)
+        for name in sorted(self.services.keys() - set(self._choices.outside)):
+            if len(keys := self._workloads.get(name, [])) == 1:
+                found[keys[0][0]].append(name)
+        if len(found) > 1 and not self._choices.namespaces:
+            examples = (f"{namespace} has {own[0]}" for namespace, own in sorted(found.items()))
+            self.warnings.append(
+                f"services were found in several namespaces ({', '.join(examples)});"
+                " give --namespace if some of those belong to another system"
+            )
+        return Counter({namespace: len(own) for namespace, own in found.items()})
+
+    def _is_namesake(self, service: Service, namespace: str) -> bool:
+        """Whether a workload seems only to share its name with a service that runs elsewhere."""
+        is_alone = self._homes[namespace] == 1 and len(self._homes) > 1
+        return is_alone and not service.runs_on and not self._choices.namespaces
+
     def _slots(self, service: Service) -> list[Slot] | None:
         """None if the cluster says nothing of them."""
+        if service.name in self._choices.outside:
+            return None
         keys = self._workloads.get(service.name, [])
         if len(keys) > 1:
             namespaces = ", ".join(sorted(namespace for namespace, _ in keys))
@@ -83,6 +107,12 @@ class Reconciler:
         if not keys:
             self._follow_absence(service)
             return None
+        if self._is_namesake(service, keys[0][0]):
+            self.warnings.append(
+                f"{service.name} stays an outside service, though the namespace {keys[0][0]} has a"
+                " workload of that name; give --namespace to follow that one"
+            )
+            return None
         workload = self._cluster.workloads[keys[0]]
         before = [self._node_of.get(host, "") for host in service.runs_on]
         return self._cluster.slots(workload, before, fewest=service.needs or 1)
@@ -90,7 +120,9 @@ class Reconciler:
     def _follow_absence(self, service: Service) -> None:
         policy = self._choices.absent
         if service.runs_on and policy is Absent.KEEP:
-            self.stale[service.name] = "the cluster has no workload of that name"
+            self.stale[service.name] = (
+                "the cluster has no workload of that name; give --outside if it runs elsewhere"
+            )
             return
         for slot in range(len(service.runs_on)):
             self._set_state(

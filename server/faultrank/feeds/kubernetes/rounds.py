@@ -1,6 +1,7 @@
 """One round of the Kubernetes feed: compare the model with the cluster, and send what differs."""
 
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from faultrank.feeds.chances import at_least, chance_of
@@ -12,12 +13,16 @@ from faultrank.feeds.outlet import EVERYTHING, Outlet
 from faultrank.feeds.prometheus import ROUND_SECONDS, BadQuery, NoData, Prometheus
 from faultrank.feeds.rounds import Stale, now
 from faultrank.model.architecture import names
-from faultrank.model.errors import Reason, quoted, refusal
+from faultrank.model.errors import Reason, quoted, refusal, suggestion
 from faultrank_client import changes
 from faultrank_client.changes import Change
-from faultrank_client.v1.architecture_pb2 import Service
+from faultrank_client.v1.architecture_pb2 import Journey, Service
 from faultrank_client.v1.expression_pb2 import Expression
 from faultrank_client.v1.record_pb2 import FedComponent, Record
+
+
+def _callees(caller: Service | Journey) -> set[str]:
+    return {callee for call in caller.calls for callee in call.any_of}
 
 
 @dataclass(slots=True)
@@ -46,7 +51,12 @@ class KubernetesFeed:
         self._window = window
         self._has_sent = False
         self._has_answered = False
-        if not any(record.HasField("service") for record in outlet.definition.records):
+        records = outlet.definition.records
+        services = {each.service.name for each in records if each.HasField("service")}
+        for name in sorted(set(choices.outside) - services):
+            message = f"--outside: unknown service {quoted(name)}{suggestion(name, services)}"
+            raise refusal(Reason.UNKNOWN_NAME, message, name)
+        if not services:
             message = f"model {quoted(outlet.model)} has no services; `faultrank import` makes such a model"
             raise refusal(Reason.INVALID_REQUEST, message, outlet.model)
 
@@ -94,6 +104,7 @@ class KubernetesFeed:
             self._refuse_a_typing_error(missing)
             reason = str(missing)
         fed = []
+        journeys = self._needed_by_journeys(reconciler.services) if graph else []
         for name, service in reconciler.services.items():
             own_failure = names.own_failure(name)
             is_in_graph = graph is not None and name in graph
@@ -102,7 +113,10 @@ class KubernetesFeed:
             prior = service.probability if service.HasField("probability") else Expression(number=0)
             fed.append(FedComponent(name=own_failure, prior=prior))
             if graph and is_in_graph and name not in reconciler.down:
-                needed = {callee for call in service.calls for callee in call.any_of}
+                needed = _callees(service)
+                for reached in journeys:
+                    if name in reached:
+                        needed |= reached.intersection(service.optional)
                 rate = graph.own_error_rate(name, needed)
             elif name in reconciler.down or (graph and self._choices.absent is Absent.PRIOR):
                 rate = (
@@ -113,6 +127,20 @@ class KubernetesFeed:
                 continue
             self._set_own_failure(reconciler, service, at_least(prior, rate), rate)
         return fed
+
+    def _needed_by_journeys(self, services: Mapping[str, Service]) -> list[set[str]]:
+        """A call that only some operations need is optional, and listed by their journeys."""
+        records = self._outlet.definition.records
+        needed = []
+        for journey in (each.journey for each in records if each.HasField("journey")):
+            reached = _callees(journey)
+            pending = list(reached)
+            while pending:
+                if service := services.get(pending.pop()):
+                    pending += _callees(service) - reached
+                    reached |= _callees(service)
+            needed.append(reached)
+        return needed
 
     def _set_own_failure(
         self, reconciler: Reconciler, service: Service, chance: Expression, rate: float

@@ -87,7 +87,10 @@ class Cluster:
 
         `before` is the node that each slot had. It keeps that node where it can, so that little changes.
         """
-        desired = len(workload.pods) if workload.desired is None else workload.desired
+        desired = workload.desired
+        if desired is None:
+            # Nothing says that a pod which has gone was meant to go.
+            desired = max(len(workload.pods), len(before))
         count = max(desired, fewest)
         had = Counter(before[:count])
         seen: Counter[str] = Counter()
