@@ -107,6 +107,8 @@ def test_pods_alone_make_services_and_jobs_make_none():
         ("A", "db.default:1", True),
         ("STORE", "db", True),
         ("PG_HOSTNAME", "db", True),
+        ("USER_SERVICE_HOST", "db", True),
+        ("A", "db.$(NS).svc.cluster.local", True),
         ("PG_USER", "db", False),
         ("OTEL_SERVICE_NAME", "db", False),
         ("A", "postgres://db:123@elsewhere.example/db", False),
@@ -143,6 +145,32 @@ def test_calls_through_config_maps_selectors_and_namespaces():
     assert set(services["web"].calls) == {("api-blue", "api-green"), ("cache.other",), ("pay",)}
     assert services["pay"].runs_on == ()
     assert "cache.default" in services
+
+
+def test_a_service_that_picks_one_pod_finds_its_workload():
+    cluster = small_shop()
+    dump = cluster.dump()
+    by_name = {(item["kind"], item["metadata"]["name"]): item for item in dump["items"]}
+    by_name["Pod", cluster.of("cart")[1].name]["metadata"]["labels"]["role"] = "primary"
+    by_name["Service", "cart"]["spec"]["selector"]["role"] = "primary"
+    model, assumptions, _ = imported(text=json.dumps(dump))
+    assert model.all(Service)["web"].calls == (("cart",),)
+    assert "Only some pods of the callee" in "".join(assumptions)
+    assert "outside" not in "".join(assumptions)
+
+
+@pytest.mark.parametrize(
+    ("overlay", "words"),
+    [
+        ("services: {store: {availability: 99%}}", "adds 'store', which no journey needs"),
+        ("hosts: {a11: 0.5}", "adds 'a11', which no journey needs; did you mean 'a1'"),
+        ("ignore: [rediss]", "no 'rediss' to ignore; did you mean 'redis'"),
+    ],
+)
+def test_an_overlay_that_has_no_effect_gets_a_warning(overlay, words):
+    overlay += "\njourneys: {buy: {calls: [web]}}"
+    [warning] = imported(text=json.dumps(small_shop().dump()), overlay=overlay).warnings
+    assert words in warning.message
 
 
 def test_only_binding_rules_place_replicas_without_pods():

@@ -1,6 +1,6 @@
 """From manifests, dumps, traces and an overlay to a model, with all that had to be assumed."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import Any, NamedTuple
 
 from faultrank.formats.document import Document, Place, ReadOptions, Source
@@ -59,13 +59,38 @@ def import_model(
     if not sketch.services:
         message = "no Deployment, StatefulSet, DaemonSet, pod or span was found"
         raise refusal(Reason.INVALID_FILE, message, file=sources[0].name)
+    seen = {name for span in trace_spans for name in (span.service, span.peer)}
+    _warn_of_idle_ignores(overlay, {*seen, *kubernetes.names, *sketch.hosts, *sketch.journeys})
     read_sections(overlay.fields, _Merger(sketch, overlay).root())
     model, warnings = document.finish(overlay.fields.file)
     reached = model.under(*model.top_events)
     needed = {model.components[name].element for name in reached if name in model.components}
     unreached = sorted(sketch.services.keys() - needed - overlay.ignored)
+    _warn_of_idle_additions(overlay, sketch, model, reached, warnings)
     sketch.assume("No journey needs these, so they are in no journey's ranking", *unreached)
     return Imported(model, sketch.assumptions(), warnings)
+
+
+def _warn_of_idle_ignores(overlay: Overlay, found: set[str]) -> None:
+    for name in sorted(overlay.ignored - found):
+        message = f"there is no {quoted(name)} to ignore{suggestion(name, found)}"
+        overlay.fields.document.warn(message, Place(overlay.fields.file, 0), name)
+
+
+def _warn_of_idle_additions(
+    overlay: Overlay, sketch: Sketch, model: Model, reached: Container[str], warnings: list[Problem]
+) -> None:
+    """One that nothing needs was most likely meant to amend something of another name."""
+    warned = {warning.item for warning in warnings}
+    for section, found in (("hosts", sketch.hosts), ("services", sketch.services)):
+        for name, (_, line) in overlay.entries[section].items():
+            if name in model and not (name in found or name in reached or name in warned):
+                message = (
+                    f"the overlay adds {quoted(name)}, which no journey needs"
+                    f"{suggestion(name, found)}"
+                )
+                file = overlay.fields.file
+                warnings.append(Problem(Reason.UNKNOWN_NAME, message, name, file, line))
 
 
 def _read(

@@ -16,7 +16,10 @@ _HOST = re.compile(r"(?<![\w.-])([a-z0-9][a-z0-9.-]{0,252})(?![\w-])(:\d+)?")
 _HOST_SETTING = re.compile(r"(host|server|addr|address|source)s?\s*[=:]\s*$")
 _NO_ADDRESS = re.compile(r"(?<!HOST)(?<!HOST_)NAME$|USER|PASS|SECRET|TOKEN|KEY$|NAMESPACE", re.I)
 _ADDRESS = re.compile(r"ADDR|HOST|URL|URI|ENDPOINT|DSN|BROKER|CONN", re.I)
+_SURE_ADDRESS = re.compile(r"(ADDR|ADDRESS|HOST|URL|URI|ENDPOINT)S?$", re.I)
+_REFERENCE = re.compile(r"\$\((\w+)\)")
 _LOCAL = re.compile(r"localhost|127\.[\d.]+|0\.0\.0\.0|[\d.]{1,6}")
+_LONGEST_VALUE = 10_000
 _ARGUMENTS = "its arguments"
 
 
@@ -26,6 +29,8 @@ class Named(NamedTuple):
     """The variables that look like an address, and name no Service."""
     unread: list[str]
     """Those that may hold an address, in a Secret or in a ConfigMap that was not given."""
+    by_pod: set[Key]
+    """The Services of which an address names one pod."""
 
 
 class Addresses:
@@ -36,14 +41,21 @@ class Addresses:
         self._config_maps = config_maps
 
     def named_by(self, namespace: str, spec: objects.PodSpec) -> Named:
-        named = Named([], [], [])
+        named = Named([], [], [], set())
         for container in (*(spec.containers or ()), *(spec.init_containers or ())):
+            earlier: dict[str, str] = {}
             for variable, value in self._settings(namespace, container):
                 if value is None:
                     named.unread.append(variable)
                     continue
-                hosts = list(_hosts(variable, value))
-                services = list(filter(None, (self.service_at(namespace, h) for h, _ in hosts)))
+                earlier[variable] = _expanded(value, earlier, namespace)
+                hosts = list(_hosts(variable, earlier[variable]))
+                services = []
+                for host, _ in hosts:
+                    if service := self.service_at(namespace, host):
+                        services.append(service)
+                        if host.partition(".")[0] != service[1]:
+                            named.by_pod.add(service)
                 named.services.extend(services)
                 is_address = any(is_sure or _ADDRESS.search(variable) for _, is_sure in hosts)
                 if is_address and not services:
@@ -90,12 +102,21 @@ class Addresses:
         return next(filter(self._services.__contains__, readings), None)
 
 
+def _expanded(value: str, earlier: Mapping[str, str], namespace: str) -> str:
+    """With `$(NAME)` filled in. One that is not known is, within an address, most often the namespace."""
+
+    def filled(reference: re.Match[str]) -> str:
+        follows_a_label = value[reference.start() - 1 : reference.start()] == "."
+        return earlier.get(reference[1], namespace if follows_a_label else reference[0])[:253]
+
+    return _REFERENCE.sub(filled, value[:_LONGEST_VALUE])[:_LONGEST_VALUE]
+
+
 def _hosts(variable: str, value: str) -> Iterator[tuple[str, bool]]:
     """What may be a host in a value, and whether its form leaves no doubt of that."""
-    text = _CREDENTIALS.sub("", value.lower()[:10_000]).strip()
-    is_list_of_names = not _NO_ADDRESS.search(variable) and re.fullmatch(
-        r"[\w.-]+(, ?[\w.-]+)*", text
-    )
+    text = _CREDENTIALS.sub("", value.lower()).strip()
+    may_be_address = _SURE_ADDRESS.search(variable) or not _NO_ADDRESS.search(variable)
+    is_list_of_names = may_be_address and re.fullmatch(r"[\w.-]+(, ?[\w.-]+)*", text)
     for match in _HOST.finditer(text):
         host, port = match.groups()
         before = text[max(match.start() - 20, 0) : match.start()]

@@ -5,7 +5,7 @@ from collections.abc import Container, Iterator, Sequence
 from itertools import chain, cycle, islice
 
 from faultrank.formats.systems.kubernetes import objects
-from faultrank.formats.systems.kubernetes.addresses import Addresses
+from faultrank.formats.systems.kubernetes.addresses import Addresses, Named
 from faultrank.formats.systems.kubernetes.cluster import (
     ZONE_LABELS,
     Key,
@@ -36,6 +36,8 @@ class KubernetesSketcher:
             key: workloads.picked_by(key[0], service.spec.selector)
             for key, service in self._services.items()
         }
+        self._narrow: dict[Key, bool] = {}
+        """Whether a Service picks only some of its workload's pods."""
         keys = {
             *self._cluster.workloads,
             *(key for key, picked in self._picked.items() if not picked),
@@ -51,8 +53,15 @@ class KubernetesSketcher:
             if self._names[key] not in overlay.ignored:
                 self._add_service(key, workload)
         self._mention_budgets()
+        merged = sorted(self._names[key] for key in workloads.merged)
+        sketch.assume("Workloads of several kinds have this name, and count as one", *merged)
         unread = {each.kind for each in found if isinstance(each, objects.Unread)}
         sketch.assume("Objects of these kinds are not read, and so play no part", *sorted(unread))
+
+    @property
+    def names(self) -> set[str]:
+        """Of all the services that there are, the ignored among them."""
+        return self._taken
 
     def _host(self, node_or_zone: str, kind: str) -> str:
         name = host_name(node_or_zone, self._taken)
@@ -158,6 +167,10 @@ class KubernetesSketcher:
         service = sketch.services[name]
         named = self._addresses.named_by(namespace, spec)
         groups = [g for g in dict.fromkeys(map(self._behind, named.services)) if name not in g]
+        sketch.assume(
+            "Only some pods of the callee are addressed, yet any replica is taken to answer",
+            *(arrow(name, key[1]) for key in named.services if self._is_narrowed(key, named)),
+        )
         if is_traced:
             seen = set(service.optional).union(*service.calls)
             unseen = [callee for group in groups if seen.isdisjoint(group) for callee in group]
@@ -176,6 +189,12 @@ class KubernetesSketcher:
             "These are in a Secret or a missing ConfigMap, so any calls that they name are left out"
         )
         sketch.assume(statement, *(f"{name} {variable!r}" for variable in named.unread))
+
+    def _is_narrowed(self, service: Key, named: Named) -> bool:
+        if service not in self._narrow:
+            selector = self._services[service].spec.selector
+            self._narrow[service] = self._workloads.picks_only_some_pods(service[0], selector)
+        return service in named.by_pod or self._narrow[service]
 
     def _undecided(self, caller: str, callees: list[str]) -> Iterator[str]:
         return (

@@ -18,6 +18,8 @@ from faultrank.formats.systems.kubernetes.cluster import (
 from faultrank.formats.systems.kubernetes.objects import Labels, PodSpec, Status
 
 Kind = TypeVar("Kind", bound=objects.Object)
+_Bearer = tuple[Key, str]
+"""What has labels: a workload, and one of its pods or else nothing, for its template."""
 
 
 class Workloads:
@@ -29,7 +31,9 @@ class Workloads:
         self.on_every_node: set[Key] = set()
         self.namespaces_with_pods: set[str] = set()
         """Where the files show what is running, and not only what should be."""
-        self._labelled: defaultdict[tuple[str, str, str], set[Key]] = defaultdict(set)
+        self.merged: set[Key] = set()
+        """The names that workloads of several kinds have."""
+        self._labelled: defaultdict[tuple[str, str, str], set[_Bearer]] = defaultdict(set)
         self._owner_of_replica_set: dict[Key, str] = {}
         for node in self.all(objects.Node):
             is_ready = (node.status or Status()).is_ready
@@ -45,14 +49,23 @@ class Workloads:
 
     def picked_by(self, namespace: str, selector: Labels | None) -> list[Key]:
         """An empty selector picks nothing."""
+        return sorted({key for key, _ in self._bearers(namespace, selector)})
+
+    def picks_only_some_pods(self, namespace: str, selector: Labels | None) -> bool:
+        """As a selector does for a database's primary."""
+        bearers = self._bearers(namespace, selector)
+        picked = {key for key, _ in bearers}
+        pods = ((key, pod.name) for key in picked for pod in self.cluster.workloads[key].pods)
+        return any(pod not in bearers and (pod[0], "") not in bearers for pod in pods)
+
+    def _bearers(self, namespace: str, selector: Labels | None) -> set[_Bearer]:
         labelled = (self._labelled[namespace, k, str(v)] for k, v in (selector or {}).items())
         fewest, *others = sorted(labelled, key=len) or [set()]
-        return sorted(key for key in fewest if all(key in other for other in others))
+        return fewest.intersection(*others)
 
-    def _describe(self, key: Key, labels: Labels | None, spec: PodSpec | None) -> None:
-        self.specs[key] = spec or PodSpec()
+    def _note_labels(self, key: Key, pod: str, labels: Labels | None) -> None:
         for label, value in (labels or {}).items():
-            self._labelled[key[0], label, str(value)].add(key)
+            self._labelled[key[0], label, str(value)].add((key, pod))
 
     def _add_controller(self, controller: objects.Controller) -> None:
         key = controller.key
@@ -62,7 +75,10 @@ class Workloads:
             if owner:
                 return
         template = controller.spec.template or objects.Template()
-        self._describe(key, template.metadata.labels if template.metadata else None, template.spec)
+        if key in self.specs:
+            self.merged.add(key)
+        self.specs[key] = template.spec or PodSpec()
+        self._note_labels(key, "", template.metadata.labels if template.metadata else None)
         workload = self.cluster.workloads[key]
         if controller.kind == "DaemonSet":
             self.on_every_node.add(key)
@@ -84,8 +100,8 @@ class Workloads:
         key = namespace, owner.name
         if owner.kind == "ReplicaSet":
             key = namespace, self._owner_of_replica_set.get(key) or deployment_of(owner.name)
-        if key not in self.specs:
-            self._describe(key, pod.metadata.labels, pod.spec)
+        self.specs.setdefault(key, pod.spec or PodSpec())
+        self._note_labels(key, name, pod.metadata.labels)
         if is_running_system:
             node = (pod.spec and pod.spec.node_name) or ""
             self.cluster.add_pod(key, owner.kind, Pod(name, node, status.is_ready))
