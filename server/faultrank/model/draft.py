@@ -10,6 +10,7 @@ from msgspec.structs import asdict, replace
 from faultrank.model import changes as ch
 from faultrank.model import mentions
 from faultrank.model.architecture.draft import ArchitectureDraft
+from faultrank.model.architecture.replicas import service_components
 from faultrank.model.errors import Hints, Problem, Reason, quoted
 from faultrank.model.gate_kinds import DYNAMIC, GATE_RULES
 from faultrank.model.mentions import COMPONENT, Definition, Key
@@ -18,7 +19,7 @@ from faultrank.model.parameters import ParameterDraft
 from faultrank.model.parts import Component, Expression, Gate
 from faultrank.model.records.derived import observation, scenario_events
 from faultrank.model.records.draft import RecordDraft
-from faultrank.model.records.kinds import Feed, Record, Scenario
+from faultrank.model.records.kinds import Feed, Record, Scenario, Service
 from faultrank.model.validation import Touched
 
 
@@ -264,6 +265,11 @@ class Draft:
 
     def _unknown(self, what: str, name: str, known: Iterable[str]) -> bool:
         message = f"unknown {what} {quoted(name)}{self.hints.suggest(name, known)}"
+        if what == "component" and (service := self.base.all(Service).get(name)):
+            own = list(service_components(service))
+            examples = " or ".join(map(quoted, dict.fromkeys([*own[:1], *own[-1:]])))
+            hint = f"; name one of its components, such as {examples}" if own else ""
+            message = f"{quoted(name)} is a service, and no component{hint}"
         self.problems.append(Problem(Reason.UNKNOWN_NAME, message, name))
         return False
 

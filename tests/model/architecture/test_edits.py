@@ -163,3 +163,9 @@ def test_a_long_cycle_of_plain_calls_takes_one_more_gate():
     ring = chain(3000, ch.SetCall("s2999", ("s0",)))
     assert len(ring.gates) == len(chain(3000).gates) + 1
     assert risk(ring, "s1500") == close(1 - (1 - 1e-4) ** 3000)
+
+
+def test_a_service_that_is_taken_for_a_component_is_named_as_such():
+    model = read("services: {web: {replicas: 2, replica: 0.1, probability: 0.01}}")
+    with pytest.raises(Refusal, match="'web' is a service.*'web/0' or 'web/self'"):
+        apply(model, [ch.SetProbabilities(["web"], [0.5])])
