@@ -14,10 +14,20 @@ from faultrank.analysis.dependent.ranking import DependentRanker, Engines
 from faultrank.analysis.dependent.ties import Ties
 from faultrank.analysis.overlay import OWN
 from faultrank.analysis.weighted import weighted_ranking
+from faultrank.engine.approximation import Method
 from faultrank.engine.diagrams.cache import DiagramCache
 from faultrank.engine.engine import Engine
 from faultrank.engine.measures import MEASURES, Basis
-from faultrank.engine.results import Coefficient, Coherence, Query, Ranking, Spectrum
+from faultrank.engine.results import (
+    CERTAIN,
+    Coefficient,
+    Coherence,
+    Query,
+    Ranking,
+    Situation,
+    Spectrum,
+)
+from faultrank.engine.structure.resting import Resting
 from faultrank.model.backlog import Backlog
 from faultrank.model.errors import Reason, refusal
 from faultrank.model.model import Delta, Model
@@ -26,6 +36,7 @@ from faultrank.model.records.kinds import CommonCauseGroup, DependentGroup
 
 Overlaps = dict[tuple[str, ...], list[str]]
 _CHAINS_KEPT = 256
+_STATIC_SINGLE_POINTS = "the single points of failure are the static tree's, though {}"
 _TIME_AWARE = {name for name, measure in MEASURES.items() if measure.basis is Basis.FAILURE_ORDER}
 
 
@@ -70,10 +81,11 @@ class Analyzer:
         self._lowered = None
         if lowered and (delta := lowered.backlog.take()) is not None:
             delta = lowered.causes.advance(self.model, delta)
-            for engine in (lowered.engines.static, lowered.engines.behaving):
+            for engine in lowered.engines.all:
                 engine.backlog.add(delta, self.model.size)
         else:
-            engines = Engines(LoweredEngine(self.cache), LoweredEngine(self.cache), self._chains.of)
+            static, behaving, resting = (LoweredEngine(self.cache) for _ in range(3))
+            engines = Engines(static, behaving, resting, self._chains.of)
             lowered = _Lowered(Causes(self.model), engines, Backlog())
         self._lowered = lowered
         return DependentRanker(Ties(lowered.causes), top, lowered.engines, perfect)
@@ -82,8 +94,23 @@ class Analyzer:
         if query.weighted:
             return weighted_ranking(self, query)
         if self.is_plain and query.by not in _TIME_AWARE and _TIME_AWARE.isdisjoint(query.also):
-            return self._plain.ranking(query)
-        return self.dependent(query.top_event, query.perfect).ranking(query)
+            ranking = self._plain.ranking(query)
+            dependent = None
+        else:
+            dependent = self.dependent(query.top_event, query.perfect)
+            ranking = dependent.ranking(query)
+        if query.with_situation:
+            _add_situation(ranking, dependent.resting if dependent else self._plain, dependent)
+        return ranking
+
+    def resting(self, top_event: str) -> Resting:
+        """The static tree while nothing more fails. Good until the next call."""
+        engine = self._plain if self.is_plain else self.dependent(top_event).resting
+        return engine.situations.resting()
+
+    def is_multilinear(self, top_event: str) -> bool:
+        """Whether the risk is linear in each component's probability, with Birnbaum's value as its slope."""
+        return self.is_plain or self.dependent(top_event).has_only_causes
 
     def ranked_among(self, top_event: str, names: Iterable[str]) -> tuple[str, ...]:
         """Those of these components that the top event depends on."""
@@ -143,6 +170,21 @@ class Analyzer:
         return replace(
             found, irrelevant=shown(found.irrelevant), non_monotone=shown(found.non_monotone)
         )
+
+
+def _add_situation(ranking: Ranking, engine: Engine, dependent: DependentRanker | None) -> None:
+    situation = engine.situations.of(ranking.top_event)
+    is_certain = ranking.top_probability >= CERTAIN and ranking.method is not Method.BOUND
+    # Evidence can make a cause certain, though nobody has seen it fail.
+    is_inferred = bool(situation.failed and dependent and not dependent.has_only_causes)
+    if is_certain and is_inferred:
+        situation = Situation(True, situation.failed, (), ())
+    elif situation.has_occurred and not is_certain:
+        # Under a negation or a priority gate it is only so for now, or not at all.
+        situation = Situation(False, situation.failed, None, ())
+    elif dependent and (cause := dependent.why_not_static(independent=False)):
+        ranking.notes += (_STATIC_SINGLE_POINTS.format(cause),)
+    ranking.situation = situation
 
 
 def shown(variables: Sequence[str]) -> list[str]:

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from faultrank.analysis.analyzer import Analyzer
-from faultrank.engine.results import Query, Ranking
+from faultrank.engine.results import CERTAIN, Query, Ranking
 from faultrank.model.errors import Reason, quoted, refusal
 from faultrank.model.parts import State
 
@@ -42,4 +42,4 @@ def diagnose(analyzer: Analyzer, top_event: str, top: int | None) -> Diagnosis:
     ranking.ranks = [first_place[rank] for rank in ranks]
     figures.values = [figures.values[at] for at in kept]
     figures.intervals = figures.intervals and [figures.intervals[at] for at in kept]
-    return Diagnosis(ranking, ranking.top_probability > 1 - 1e-12)
+    return Diagnosis(ranking, ranking.top_probability >= CERTAIN)

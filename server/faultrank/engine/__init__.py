@@ -8,7 +8,8 @@ its questions and answers, and `measures` defines what it ranks by. A question p
 3. `layers` keeps numbers on the tree of modules, and redoes only the paths that changed.
 4. `ranking` finds the leading components from those numbers.
 
-`spectrum` and `cut_sets` answer other questions from the same parts. The inner loops are `kernels`.
+`spectrum` and `cut_sets` answer other questions from the same parts, and `situations` says what is broken.
+The inner loops are `kernels`.
 
 One thread at a time may use an engine. Engines share only a diagram cache and the `memory` budget.
 """

@@ -8,6 +8,7 @@ from faultrank.engine.approximate.brackets.plan import Bracketing
 from faultrank.engine.diagrams.cache import DiagramCache
 from faultrank.engine.ranking.ranker import Ranker
 from faultrank.engine.results import Coefficient, Coherence, Query, Ranking, Spectrum
+from faultrank.engine.situations import Situations
 from faultrank.model.backlog import Backlog
 from faultrank.model.model import Delta, Model
 
@@ -35,14 +36,23 @@ class Engine:
         self._kept: dict[tuple[str, Bracketing], _Kept] = {}
         """By top event, and by how brackets are used; the longest unused first."""
         self._nodes = 0
+        self._situations: Situations | None = None
 
     def advance(self, model: Model, delta: Delta) -> None:
         """Move to a model that differs from the present one only in what `delta` names."""
         self.model = model
+        if self._situations:
+            self._situations.advance(model, delta)
         for key, kept in list(self._kept.items()):
             kept.backlog.add(delta, kept.size)
             if kept.backlog.is_lost or kept.ranker.top_event not in model:
                 del self._kept[key]
+
+    @property
+    def situations(self) -> Situations:
+        if self._situations is None:
+            self._situations = Situations(self.model, self.cache.control)
+        return self._situations
 
     def ranker(self, top_event: str = "") -> Ranker:
         name = self.model.top_event(top_event)

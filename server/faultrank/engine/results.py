@@ -8,6 +8,8 @@ from faultrank.engine.approximation import Method
 from faultrank.engine.measures import DEFAULT_MEASURE
 from faultrank.model.model import Model
 
+CERTAIN = 1 - 1e-12
+"""A probability from here up is 1, but for rounding."""
 Column = list[float | None]
 """One value a component; None where it is undefined."""
 Interval = tuple[float, float | None]
@@ -27,6 +29,7 @@ class Query(Struct, frozen=True):
     """Sum over all top events, each times its severity."""
     perfect: tuple[str, ...] = ()
     """For the top probability of a model that is not plain: act on these, so that they never fail."""
+    with_situation: bool = False
 
 
 class Figures(Struct):
@@ -43,6 +46,17 @@ class Figures(Struct):
     """For `spectral`: the logarithm of that sum."""
 
 
+class Situation(Struct, frozen=True):
+    """What is broken under a top event."""
+
+    has_occurred: bool
+    failed: tuple[str, ...]
+    single_points: tuple[str, ...] | None
+    """The components whose failure alone would now bring it about. None if they are not known."""
+    new_single_points: tuple[str, ...]
+    """Those of them that would not, if nothing had failed."""
+
+
 class Ranking(Struct):
     model: Model
     top_event: str
@@ -57,6 +71,7 @@ class Ranking(Struct):
     figures: dict[str, Figures]
     notes: tuple[str, ...] = ()
     """Why a measure is absent, or what it means in this model."""
+    situation: Situation | None = None
 
     @property
     def log10_spectral(self) -> Column | None:

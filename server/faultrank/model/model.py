@@ -79,6 +79,14 @@ class Model:
         """A component's own probabilities of being failed and of working, whatever its observed state."""
         return probabilities_of(self.chances[name], self.parameters.values)
 
+    def probability(self, name: str) -> float:
+        """A component's of being failed, or 1 or 0 if its state is known."""
+        state = self.components[name].state
+        if state is not State.UNKNOWN:
+            return float(state is State.FAILED)
+        failed, _ = self.chance(name)
+        return failed
+
     def with_chances(
         self, chances: Map[str, Expression], components: Map[str, Component] | None = None
     ) -> "Model":

@@ -47,7 +47,12 @@ _STRUCTURAL = (Basis.SPECTRAL, Basis.INFLUENCE, Basis.CUT_SETS)
 class Engines(NamedTuple):
     static: LoweredEngine
     behaving: LoweredEngine
+    resting: LoweredEngine
     chain_of: Callable[[Cluster], Chain]
+
+    @property
+    def all(self) -> tuple[LoweredEngine, ...]:
+        return self.static, self.behaving, self.resting
 
 
 class DependentRanker:
@@ -63,12 +68,24 @@ class DependentRanker:
         self._clusters = [cluster for cluster in ties.clusters if cluster.events[-1] in self._reach]
         self._has_only_causes = not (ties.clusters or ties.group_of or ties.own or ties.observed())
 
+    @property
+    def has_only_causes(self) -> bool:
+        """Then the model is its static tree, over independent variables."""
+        return self._has_only_causes
+
     @cached_property
     def static(self) -> Engine:
         """The engine of the static tree."""
         # Most models behave as their static tree does, and then one engine serves for both.
         lowered = self._engines.behaving if self._has_only_causes else self._engines.static
         return lowered.over(self.ties.static_overlay())
+
+    @cached_property
+    def resting(self) -> Engine:
+        """The engine of the tree in which a failed victim has failed by itself."""
+        if self._has_only_causes:
+            return self.static
+        return self._engines.resting.over(self.ties.resting_overlay())
 
     @cached_property
     def _lowering(self) -> Lowering:

@@ -132,6 +132,17 @@ class Ties:
             self.make_static(overlay, cluster)
         return overlay
 
+    def resting_overlay(self) -> Overlay:
+        """As `static_overlay`, but a victim of known state keeps its causes."""
+        overlay = self.overlay()
+        for name in self.observed():
+            if self.triggers(name):
+                component = Component(self.state(name))
+                overlay.definitions[name + OWN] = Variable(self.model.chances[name], component)
+        for cluster in self.clusters:
+            self.make_static(overlay, cluster)
+        return overlay
+
     def make_static(self, overlay: Overlay, cluster: Cluster) -> None:
         """Each static gate occurs whenever its dynamic one could have."""
         spares = {name: gate.inputs for name, gate in cluster.gates if gate.kind in SPARES}

@@ -10,12 +10,15 @@ from faultrank.engine.approximation import Method
 from faultrank.engine.kernels import wide
 from faultrank.engine.measures import measure_named
 from faultrank.engine.ranking.ties import rank_with_ties
-from faultrank.engine.results import Figures, Interval, Query, Ranking
+from faultrank.engine.results import CERTAIN, Figures, Interval, Query, Ranking
 from faultrank.model.errors import quoted
 from faultrank.model.model import Model
 from faultrank.model.parts import HIDDEN
 
-_NO_RISK = "the top event cannot occur as the model stands, so measures that divide by its probability are absent"
+_NO_RISK = (
+    "the top event cannot occur as the model stands, so measures that divide by its probability"
+    " are absent; birnbaum and influence still say what it leans on"
+)
 _NO_RISK_FOUND = (
     "the top event cannot occur, or is too rare for this method to tell,"
     " so measures that divide by its probability are absent"
@@ -24,6 +27,7 @@ _OCCURRED = (
     "the top event has occurred, or is sure to, so no further failure matters;"
     " diagnostic lists the failed components first"
 )
+_ALL_ZERO = "{} is 0 for every component, so their order means nothing{}"
 _DOUBTFUL = "the interval spans over a factor of two, and so the rank is uncertain, for {}"
 _LEADERS = 10
 TOO_RARE = 1e-290
@@ -57,8 +61,10 @@ def assemble(
         if measure not in figures:
             figures[measure] = figures_of(measure)
     said = tuple(dict.fromkeys(notes))
-    if not TOO_RARE <= heading.probability < 1:
+    if not TOO_RARE <= heading.probability < CERTAIN:
         said = tuple(dict.fromkeys((*said, *_certainties(heading, figures))))
+    if query.only is None and heading.probability < CERTAIN:
+        said += _silence(query.by, figures[query.by])
     if figures[query.by].intervals and query.only is None:
         said += _doubts(names, figures[query.by])
     return Ranking(
@@ -78,13 +84,22 @@ def assemble(
 
 def _certainties(heading: Heading, figures: Mapping[str, Figures]) -> tuple[str, ...]:
     """A note on a top event that is sure to occur, or sure not to."""
-    if heading.probability == 1:
+    if heading.probability >= CERTAIN:
         return () if heading.method is Method.BOUND else (_OCCURRED,)
     divided = (figures[name] for name in figures if measure_named(name).needs_risk)
     if not any(None in column.values for column in divided):
         return ()
     is_sure = heading.method is Method.EXACT and not heading.may_underflow
     return (_NO_RISK if is_sure else _NO_RISK_FOUND,)
+
+
+def _silence(by: str, figures: Figures) -> tuple[str, ...]:
+    """A note on a measure that is 0 even for its leader."""
+    if figures.values[:1] != [0] or (figures.logs and figures.logs[0] is not None):
+        return ()
+    helpful = {"influence": "", "birnbaum": "influence"}.get(by, "birnbaum")
+    hint = helpful and f"; {helpful} says more of what the top event leans on"
+    return (_ALL_ZERO.format(by, hint),)
 
 
 def _doubts(names: list[str], figures: Figures) -> tuple[str, ...]:
