@@ -20,6 +20,7 @@ from faultrank_client.v1.service_pb2_grpc import FaultRankServiceStub
 ROOT = Path(__file__).parent.parent.parent
 DATA = ROOT / "tests/data"
 SHOP = Path(str(files("faultrank") / "examples/shop.yaml"))
+CLUSTER = SHOP.with_name("cluster.yaml")
 SMALL = (
     "small.yaml",
     b"components: {a: 0.1, b: 0.2, c: 0.3}\ngates:\n  top: a or pair\n  pair: b and c\n",

@@ -4,5 +4,6 @@ The `analyzer` is the one door. It hands a plain model straight to the engine, a
 groups or dynamic gates to `dependent`, which rewrites it through an `overlay`.
 
 The rest are questions put to an analyzer: `what_if`, `diagnosis`, `cut_sets`, `uncertainty`, the
-`weighted` ranking across top events, and the analysis of failure `scenarios`.
+`weighted` ranking across top events, the analysis of failure `scenarios`, and the `operations` that follow
+a ranking: status, explanations and plans.
 """
