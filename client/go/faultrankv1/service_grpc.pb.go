@@ -61,6 +61,14 @@ type FaultRankServiceClient interface {
 	GetElementRanking(ctx context.Context, in *GetElementRankingRequest, opts ...grpc.CallOption) (*GetElementRankingResponse, error)
 	// As WatchRanking, for elements.
 	WatchElementRanking(ctx context.Context, in *WatchElementRankingRequest, opts ...grpc.CallOption) (FaultRankService_WatchElementRankingClient, error)
+	// For each top event: what is broken, what would repair it, and whether its SLO is met.
+	GetStatus(ctx context.Context, in *GetStatusRequest, opts ...grpc.CallOption) (*GetStatusResponse, error)
+	// Why the risk differs between two revisions.
+	Explain(ctx context.Context, in *ExplainRequest, opts ...grpc.CallOption) (*ExplainResponse, error)
+	// A top event's risk over time.
+	GetRiskHistory(ctx context.Context, in *GetRiskHistoryRequest, opts ...grpc.CallOption) (*GetRiskHistoryResponse, error)
+	// The options that remove the most risk within a budget. The model is left as it is.
+	Plan(ctx context.Context, in *PlanRequest, opts ...grpc.CallOption) (*PlanResponse, error)
 	// A copy of the whole store. It needs the right to read every model.
 	Backup(ctx context.Context, in *BackupRequest, opts ...grpc.CallOption) (FaultRankService_BackupClient, error)
 }
@@ -339,6 +347,42 @@ func (x *faultRankServiceWatchElementRankingClient) Recv() (*WatchElementRanking
 	return m, nil
 }
 
+func (c *faultRankServiceClient) GetStatus(ctx context.Context, in *GetStatusRequest, opts ...grpc.CallOption) (*GetStatusResponse, error) {
+	out := new(GetStatusResponse)
+	err := c.cc.Invoke(ctx, "/faultrank.v1.FaultRankService/GetStatus", in, out, opts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *faultRankServiceClient) Explain(ctx context.Context, in *ExplainRequest, opts ...grpc.CallOption) (*ExplainResponse, error) {
+	out := new(ExplainResponse)
+	err := c.cc.Invoke(ctx, "/faultrank.v1.FaultRankService/Explain", in, out, opts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *faultRankServiceClient) GetRiskHistory(ctx context.Context, in *GetRiskHistoryRequest, opts ...grpc.CallOption) (*GetRiskHistoryResponse, error) {
+	out := new(GetRiskHistoryResponse)
+	err := c.cc.Invoke(ctx, "/faultrank.v1.FaultRankService/GetRiskHistory", in, out, opts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *faultRankServiceClient) Plan(ctx context.Context, in *PlanRequest, opts ...grpc.CallOption) (*PlanResponse, error) {
+	out := new(PlanResponse)
+	err := c.cc.Invoke(ctx, "/faultrank.v1.FaultRankService/Plan", in, out, opts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *faultRankServiceClient) Backup(ctx context.Context, in *BackupRequest, opts ...grpc.CallOption) (FaultRankService_BackupClient, error) {
 	stream, err := c.cc.NewStream(ctx, &_FaultRankService_serviceDesc.Streams[3], "/faultrank.v1.FaultRankService/Backup", opts...)
 	if err != nil {
@@ -419,6 +463,14 @@ type FaultRankServiceServer interface {
 	GetElementRanking(context.Context, *GetElementRankingRequest) (*GetElementRankingResponse, error)
 	// As WatchRanking, for elements.
 	WatchElementRanking(*WatchElementRankingRequest, FaultRankService_WatchElementRankingServer) error
+	// For each top event: what is broken, what would repair it, and whether its SLO is met.
+	GetStatus(context.Context, *GetStatusRequest) (*GetStatusResponse, error)
+	// Why the risk differs between two revisions.
+	Explain(context.Context, *ExplainRequest) (*ExplainResponse, error)
+	// A top event's risk over time.
+	GetRiskHistory(context.Context, *GetRiskHistoryRequest) (*GetRiskHistoryResponse, error)
+	// The options that remove the most risk within a budget. The model is left as it is.
+	Plan(context.Context, *PlanRequest) (*PlanResponse, error)
 	// A copy of the whole store. It needs the right to read every model.
 	Backup(*BackupRequest, FaultRankService_BackupServer) error
 	mustEmbedUnimplementedFaultRankServiceServer()
@@ -493,6 +545,18 @@ func (UnimplementedFaultRankServiceServer) GetElementRanking(context.Context, *G
 }
 func (UnimplementedFaultRankServiceServer) WatchElementRanking(*WatchElementRankingRequest, FaultRankService_WatchElementRankingServer) error {
 	return status.Errorf(codes.Unimplemented, "method WatchElementRanking not implemented")
+}
+func (UnimplementedFaultRankServiceServer) GetStatus(context.Context, *GetStatusRequest) (*GetStatusResponse, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method GetStatus not implemented")
+}
+func (UnimplementedFaultRankServiceServer) Explain(context.Context, *ExplainRequest) (*ExplainResponse, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method Explain not implemented")
+}
+func (UnimplementedFaultRankServiceServer) GetRiskHistory(context.Context, *GetRiskHistoryRequest) (*GetRiskHistoryResponse, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method GetRiskHistory not implemented")
+}
+func (UnimplementedFaultRankServiceServer) Plan(context.Context, *PlanRequest) (*PlanResponse, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method Plan not implemented")
 }
 func (UnimplementedFaultRankServiceServer) Backup(*BackupRequest, FaultRankService_BackupServer) error {
 	return status.Errorf(codes.Unimplemented, "method Backup not implemented")
@@ -920,6 +984,78 @@ func (x *faultRankServiceWatchElementRankingServer) Send(m *WatchElementRankingR
 	return x.ServerStream.SendMsg(m)
 }
 
+func _FaultRankService_GetStatus_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(GetStatusRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(FaultRankServiceServer).GetStatus(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: "/faultrank.v1.FaultRankService/GetStatus",
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(FaultRankServiceServer).GetStatus(ctx, req.(*GetStatusRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _FaultRankService_Explain_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ExplainRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(FaultRankServiceServer).Explain(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: "/faultrank.v1.FaultRankService/Explain",
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(FaultRankServiceServer).Explain(ctx, req.(*ExplainRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _FaultRankService_GetRiskHistory_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(GetRiskHistoryRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(FaultRankServiceServer).GetRiskHistory(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: "/faultrank.v1.FaultRankService/GetRiskHistory",
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(FaultRankServiceServer).GetRiskHistory(ctx, req.(*GetRiskHistoryRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _FaultRankService_Plan_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(PlanRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(FaultRankServiceServer).Plan(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: "/faultrank.v1.FaultRankService/Plan",
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(FaultRankServiceServer).Plan(ctx, req.(*PlanRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _FaultRankService_Backup_Handler(srv interface{}, stream grpc.ServerStream) error {
 	m := new(BackupRequest)
 	if err := stream.RecvMsg(m); err != nil {
@@ -1020,6 +1156,22 @@ var _FaultRankService_serviceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "GetElementRanking",
 			Handler:    _FaultRankService_GetElementRanking_Handler,
+		},
+		{
+			MethodName: "GetStatus",
+			Handler:    _FaultRankService_GetStatus_Handler,
+		},
+		{
+			MethodName: "Explain",
+			Handler:    _FaultRankService_Explain_Handler,
+		},
+		{
+			MethodName: "GetRiskHistory",
+			Handler:    _FaultRankService_GetRiskHistory_Handler,
+		},
+		{
+			MethodName: "Plan",
+			Handler:    _FaultRankService_Plan_Handler,
 		},
 	},
 	Streams: []grpc.StreamDesc{

@@ -14,6 +14,7 @@ from faultrank_client.errors import (
     NotFound,
     Unavailable,
 )
+from faultrank_client.operations import Option
 from faultrank_client.results import Ack, Interval, ModelInfo, Move, RankedComponent, Ranking
 
 if TYPE_CHECKING:
@@ -36,6 +37,7 @@ __all__ = [
     "ModelInfo",
     "Move",
     "NotFound",
+    "Option",
     "RankedComponent",
     "Ranking",
     "Tls",

@@ -1,14 +1,15 @@
-"""The clients' methods for diagnosis, cut sets, dependence, uncertainty and scenarios."""
+"""The clients' methods for the analyses beyond a ranking."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from datetime import timedelta
 from decimal import Decimal
 from typing import Any
 
-from faultrank_client import _decoding, findings, records
+from faultrank_client import _decoding, findings, operations, records
 from faultrank_client._calls import Call, Changes, Result, change_list, query
 from faultrank_client._enums import number_of
 from faultrank_client.results import Ranking
-from faultrank_client.v1 import analysis_pb2, scenario_pb2
+from faultrank_client.v1 import analysis_pb2, operations_pb2, scenario_pb2
 from faultrank_client.v1 import service_pb2 as pb
 
 
@@ -18,6 +19,60 @@ def _call(request: Any, kind: type[Result]) -> Call[Result]:
 
 def _read_by(request: Any, read: Callable[[Any], Result]) -> Call[Result]:
     return Call(type(request).__name__.removesuffix("Request"), request, read, request.model)
+
+
+def status(
+    model: str,
+    top_events: Iterable[str] = (),
+    *,
+    top: int | None = None,
+    revision: int | None = None,
+) -> Call[operations.Status]:
+    """For each declared top event, or each of these: what is broken, and whether its SLO is met."""
+    names = [top_events] if isinstance(top_events, str) else top_events
+    request = pb.GetStatusRequest(model=model, top_events=names, top=top, revision=revision)
+    return _call(request, operations.Status)
+
+
+def explain(
+    model: str, since: int | timedelta, *, revision: int | None = None, top_event: str = ""
+) -> Call[operations.Explanation]:
+    """Why the risk differs from that of an earlier revision, or of so long ago."""
+    request = pb.ExplainRequest(model=model, top_event=top_event, revision=revision)
+    if isinstance(since, timedelta):
+        request.since_ago.FromTimedelta(since)
+    else:
+        request.since_revision = since
+    return _call(request, operations.Explanation)
+
+
+def risk_history(model: str, *, top_event: str = "") -> Call[operations.RiskHistory]:
+    """A top event's risk over time."""
+    request = pb.GetRiskHistoryRequest(model=model, top_event=top_event)
+    return _call(request, operations.RiskHistory)
+
+
+def plan(
+    model: str,
+    budget: float,
+    options: Iterable[operations.Option] = (),
+    *,
+    top_event: str = "",
+    max_evaluations: int = 0,
+) -> Call[operations.Plan]:
+    """The options that remove the most risk within a budget. With none, the server offers some at 1 each."""
+    offered = (
+        operations_pb2.Option(name=name, cost=cost, changes=change_list(changes))
+        for name, cost, changes in options
+    )
+    request = pb.PlanRequest(
+        model=model,
+        top_event=top_event,
+        options=offered,
+        budget=budget,
+        max_evaluations=max_evaluations,
+    )
+    return _call(request, operations.Plan)
 
 
 def diagnose(

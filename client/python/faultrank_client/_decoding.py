@@ -4,7 +4,7 @@ from dataclasses import fields
 from datetime import UTC
 from typing import Any, TypeVar
 
-from faultrank_client import errors, findings, results
+from faultrank_client import errors, findings, operations, results
 from faultrank_client._enums import word_of
 from faultrank_client.v1 import model_pb2, ranking_pb2
 
@@ -65,7 +65,8 @@ def _value(value: Any, field: Any) -> Any:
         case "Ranking":
             return ranking(value)
         case name:
-            return record(getattr(results, name, None) or getattr(findings, name), value)
+            homes = (results, findings, operations)
+            return record(next(getattr(h, name) for h in homes if hasattr(h, name)), value)
 
 
 def _optional(message: Any, name: str) -> Any:
@@ -100,6 +101,19 @@ def ranking(message: ranking_pb2.Ranking) -> results.Ranking:
         notes=tuple(message.notes),
         stale_inputs=tuple(record(results.StaleInput, each) for each in message.stale_inputs),
         stale_input_count=message.stale_input_count,
+        situation=_situation(message.situation) if message.HasField("situation") else None,
+    )
+
+
+def _situation(message: ranking_pb2.Situation) -> results.Situation:
+    return results.Situation(
+        has_occurred=message.has_occurred,
+        failed=tuple(message.failed),
+        failed_count=message.failed_count,
+        single_points=tuple(message.single_points),
+        single_point_count=_optional(message, "single_point_count"),
+        new_single_points=tuple(message.new_single_points),
+        new_single_point_count=message.new_single_point_count,
     )
 
 

@@ -60,6 +60,22 @@ class StaleInput:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class Situation:
+    """What is broken under a top event. Each list may be the start of a longer one."""
+
+    has_occurred: bool
+    failed: Sequence[str]
+    failed_count: int
+    single_points: Sequence[str]
+    """The components whose failure alone would now bring the top event about."""
+    single_point_count: int | None
+    """None if they are not known."""
+    new_single_points: Sequence[str]
+    """Those that would be no single point if nothing had failed."""
+    new_single_point_count: int
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Ranking:
     model: str
     incarnation: str
@@ -82,6 +98,8 @@ class Ranking:
     stale_inputs: Sequence[StaleInput] = ()
     """The first 100 of the model's."""
     stale_input_count: int = 0
+    situation: Situation | None = None
+    """None in a weighted ranking, a series and a diagnosis."""
 
     @property
     def method(self) -> str:

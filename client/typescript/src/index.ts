@@ -10,6 +10,7 @@ export * from "./gen/faultrank/v1/change_pb.js";
 export * from "./gen/faultrank/v1/error_pb.js";
 export * from "./gen/faultrank/v1/expression_pb.js";
 export * from "./gen/faultrank/v1/model_pb.js";
+export * from "./gen/faultrank/v1/operations_pb.js";
 export * from "./gen/faultrank/v1/ranking_pb.js";
 export * from "./gen/faultrank/v1/record_pb.js";
 export * from "./gen/faultrank/v1/scenario_pb.js";

@@ -3,7 +3,6 @@
 import asyncio
 import logging
 from collections.abc import Callable, Hashable, Iterator, Mapping
-from concurrent import futures
 from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
@@ -14,22 +13,18 @@ from faultrank.engine.diagrams.ordering import Order
 from faultrank.live.feed_leases import FeedLeases
 from faultrank.live.journal import Journal
 from faultrank.live.lanes import Lane
-from faultrank.live.replay import replay
+from faultrank.live.past import Past
+from faultrank.live.risk_history import RiskHistory
 from faultrank.live.runtime import Runtime
 from faultrank.live.view import View
 from faultrank.live.worker import Answer, Revision, Work, Worker
-from faultrank.model.errors import Reason, Refusal, quoted, refusal
+from faultrank.model.errors import Refusal
 from faultrank.model.model import Delta
 from faultrank.store.encoding import Stored
 
 Result = TypeVar("Result")
 _log = logging.getLogger(__name__)
 _IDLE_VIEWS = 16
-_POLL_SECONDS = 0.05
-BYTES_PER_EVENT_IN_USE = 2_500
-"""To export a model, which in XML takes more memory than to rank it."""
-_BYTES_PER_STORED_BYTE = 48
-"""To replay a model and then use it."""
 
 
 class LiveModel:
@@ -58,6 +53,7 @@ class LiveModel:
         self._counted_built = 0
         self._counted_reused = 0
         self._users = 0
+        self.risks = RiskHistory(runtime, name, self.incarnation)
         self._leases = FeedLeases(self.journal)
         self._leases.follow()
 
@@ -92,7 +88,13 @@ class LiveModel:
             )
         return self.workers[lane]
 
-    def view(self, lane: Lane, query: Hashable, work: Work[Result]) -> View[Result]:
+    def view(
+        self,
+        lane: Lane,
+        query: Hashable,
+        work: Work[Result],
+        on_answer: Callable[[Answer[Result]], None],
+    ) -> View[Result]:
         """The one view that everyone with an equal query shares."""
         watched = self.views.get((Lane.PUSH, query))
         if watched and watched.delivered:
@@ -104,6 +106,7 @@ class LiveModel:
                 lambda: self._worker(lane).ask(work),
                 self.head.number,
                 self.journal.confirm,
+                on_answer,
             )
             if self.journal.ended:
                 view.end(self.journal.ended)
@@ -139,50 +142,30 @@ class LiveModel:
 
     async def ask_at(self, revision: int, work: Work[Result]) -> Answer[Result]:
         """As `ask`, about any retained revision."""
-        answer = await self.at(revision, lambda past: work(Analyzer(past.model, self._cache)))
-        return Answer(self.incarnation, revision, answer)
+
+        def answer(past: Revision) -> Answer[Result]:
+            return Answer(self.incarnation, past, work(Analyzer(past.model, self._cache)))
+
+        return await self.at(revision, answer)
 
     async def at(self, revision: int, use: Callable[[Revision], Result]) -> Result:
-        """Call `use` on a thread with a retained revision.
+        """Call `use` on a thread with a retained revision."""
+        return await self.look_back(lambda past, _cache: use(past.revision(revision)))
+
+    async def look_back(self, use: Callable[[Past, DiagramCache], Result]) -> Result:
+        """Call `use` on a thread, with the retained revisions to read.
 
         The replay is part of the question, so that it waits its turn and counts against the query
-        limit, and only one earlier copy of the model is in memory at a time.
+        limit, and only one question's copies of the model are in memory at a time.
         """
-        head = self.head
-        if not 0 < revision <= head.number:
-            raise self._not_retained(revision, "does not exist")
-        loop = asyncio.get_running_loop()
+        past = Past(self.runtime.store, self.name, self.incarnation, self.head, self._control)
 
         def work(_present: Analyzer) -> Result:
-            if revision == head.number:
-                with self._control.memory(head.model.size * BYTES_PER_EVENT_IN_USE):
-                    return use(head)
-            stored = self._stored(revision, loop)
-            size = len(stored.base) + max((len(entry.payload) for entry in stored.later), default=0)
-            with self._control.memory(size * _BYTES_PER_STORED_BYTE):
-                self._control.checkpoint("Replaying the log")
-                return use(replay(self.name, stored).head)
+            with past:
+                return use(past, self._cache)
 
         answer = await self.ask(Lane.PAST, work)
         return answer.result
-
-    def _stored(self, revision: int, loop: asyncio.AbstractEventLoop) -> Stored:
-        """Runs on a worker's thread, while the store belongs to the event loop."""
-        self._control.checkpoint("Reading the log")
-        load = self.runtime.store.load(self.name, revision)
-        loading = asyncio.run_coroutine_threadsafe(load, loop)
-        while not futures.wait([loading], _POLL_SECONDS).done:
-            if self._control.cancelled:  # The loop may be gone, and would then never answer.
-                raise Cancelled
-        stored = loading.result()
-        if stored is None or stored.incarnation != self.incarnation:
-            raise self._not_retained(revision, "is no longer retained")
-        return stored
-
-    def _not_retained(self, revision: int, cause: str) -> Refusal:
-        last = self.head.number
-        message = f"revision {revision} of {quoted(self.name)} {cause}; the last is {last}"
-        return refusal(Reason.REVISION_NOT_RETAINED, message, self.name)
 
     def _after_work(self) -> None:
         built = self._cache.built
@@ -223,6 +206,7 @@ class LiveModel:
         """Stop its work and its watches: it is deleted, or the server is shutting down."""
         self.journal.ended = cause
         self._leases.stop()
+        self.risks.save_now()
         self._control.cancelled = True
         for view in self.views.values():
             view.end(cause)

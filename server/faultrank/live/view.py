@@ -41,9 +41,11 @@ class View(Generic[Result]):
         ask: "Callable[[], asyncio.Future[Answer[Result]]]",
         head: int,
         confirm: Callable[[float], Awaitable[None]],
+        on_answer: Callable[[Answer[Result]], None] = lambda _answer: None,
     ) -> None:
         self._runtime = runtime
         self._ask = ask
+        self._on_answer = on_answer
         self.head = head
         self.confirm = confirm
         """Raises unless `head` was the model's last revision within so many seconds."""
@@ -157,6 +159,7 @@ class View(Generic[Result]):
             self.latest = computation.result()
             self._failure = None
             self._runtime.counts["computations"] += 1
+            self._on_answer(self.latest)
         self._wake()
 
     def _wake(self) -> None:

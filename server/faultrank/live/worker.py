@@ -41,11 +41,13 @@ class Revision(NamedTuple):
 
 
 class Answer(Generic[Result]):
-    __slots__ = ("encodings", "incarnation", "result", "revision")
+    __slots__ = ("encodings", "incarnation", "result", "revision", "time", "top_events")
 
-    def __init__(self, incarnation: str, revision: int, result: Result) -> None:
+    def __init__(self, incarnation: str, revision: Revision, result: Result) -> None:
         self.incarnation = incarnation
-        self.revision = revision
+        self.revision = revision.number
+        self.time = revision.time
+        self.top_events = revision.model.top_events
         self.result = result
         self.encodings: dict[object, bytes] = {}
         """For the edge, so that all who are sent this answer share the work."""
@@ -133,7 +135,7 @@ class Worker:
             self._analyzer = None  # It may be half changed, and would then give wrong numbers.
             raise
         self._runtime.on_recompute(time.perf_counter() - started)
-        return Answer(self._incarnation, head.number, result)
+        return Answer(self._incarnation, head, result)
 
     def _finish(
         self, answer: "asyncio.Future[Answer[Any]]", running: "asyncio.Future[Answer[Any]]"

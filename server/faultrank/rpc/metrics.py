@@ -2,9 +2,9 @@
 
 import asyncio
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, TypeVar
 
 from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
@@ -16,10 +16,13 @@ from faultrank.live.registry import Registry
 from faultrank.model.errors import Reason, Refusal
 from faultrank.model.records.kinds import Feed
 from faultrank.rpc.access import Caller
-from faultrank.rpc.handlers.asking import view_of
+from faultrank.rpc.handlers.asking import view_of, view_of_status
 from faultrank.rpc.settings import Settings
+from faultrank.rpc.wire.expressions import optional
 from faultrank_client.v1 import ranking_pb2
+from faultrank_client.v1.service_pb2 import GetStatusResponse
 
+Result = TypeVar("Result")
 _log = logging.getLogger(__name__)
 _COUNTERS = {
     "batches": ("batches", "Batches and replacements made durable."),
@@ -40,6 +43,14 @@ _MODEL_GAUGES = {
     "model_components": "Components in the model.",
     "subscriber_lag_revisions": "How far its slowest subscriber is behind.",
     "stale_inputs": "Its inputs for which a feed has no current data; a silent feed counts as one.",
+}
+_TOP_EVENT_GAUGES = {
+    "slo": "The availability that it aims at.",
+    "occurred": "1 while it has occurred.",
+    "stale": "1 while its model has stale inputs.",
+    "failed_components": "The failed components under it.",
+    "single_points": "The components whose failure alone would bring it about.",
+    "new_single_points": "Those of them that are so only because something has failed.",
 }
 _BUCKETS = (0.0001, 0.00025, 0.001, 0.0025, 0.01, 0.025, 0.1, 0.25, 1, 2.5, 10, 30, 60)
 _WAIT_SECONDS = 1.0
@@ -64,28 +75,28 @@ class Metrics:
     async def render(self, caller: Caller) -> bytes:
         names = [name for name in sorted(self._registry.models) if caller.may_read(name)]
         shown = [self._registry.models[name] for name in names[: self._settings.metric_models]]
-        rankings = await asyncio.gather(*map(self._ranking, shown))
+        rankings, statuses = await asyncio.gather(
+            asyncio.gather(*(_in_time(live, self._ranking) for live in shown)),
+            asyncio.gather(*(_in_time(live, self._status) for live in shown)),
+        )
         families = [
             *self._totals(len(names) - len(shown)),
             *_of_models(shown),
             *_of_rankings(rankings),
+            *_of_top_events({live.name: each for live, each in zip(shown, statuses, strict=True)}),
         ]
         current: Any = SimpleNamespace(collect=lambda: families)
         return generate_latest(self._fixed) + generate_latest(current)
 
-    async def _ranking(self, live: LiveModel) -> ranking_pb2.Ranking | None:
-        """Current or absent: a figure that is not ready in time is never filled in from the past."""
-        try:
-            async with asyncio.timeout(_WAIT_SECONDS):
-                await live.journal.confirm()
-                query = Query("criticality", self._settings.metric_components)
-                answer = await view_of(live, "GetRanking", query).current(_GRACE_SECONDS)
-                return answer.result.message(live.name, answer)  # type: ignore[no-any-return]
-        except (TimeoutError, Refusal):
-            return None
-        except Exception:  # One model's fault must not cost the others their series.
-            _log.exception("no ranking for the metrics", extra={"model": live.name})
-            return None
+    async def _ranking(self, live: LiveModel) -> ranking_pb2.Ranking:
+        query = Query("criticality", self._settings.metric_components)
+        answer = await view_of(live, "GetRanking", query).current(_GRACE_SECONDS)
+        return answer.result.message(live.name, answer)  # type: ignore[no-any-return]
+
+    async def _status(self, live: LiveModel) -> GetStatusResponse:
+        view = view_of_status(live, self._settings.metric_top_events)
+        answer = await view.current(_GRACE_SECONDS)
+        return answer.result
 
     def _totals(self, left_out: int) -> Iterator[Metric]:
         registry = self._registry
@@ -114,6 +125,19 @@ class Metrics:
             "faultrank_memory_limit_bytes", "The memory budget.", runtime.memory.limit
         )
         yield _queries(registry.models.values())
+
+
+async def _in_time(live: LiveModel, ask: Callable[[LiveModel], Awaitable[Result]]) -> Result | None:
+    """Current or absent: a figure that is not ready in time is never filled in from the past."""
+    try:
+        async with asyncio.timeout(_WAIT_SECONDS):
+            await live.journal.confirm()
+            return await ask(live)
+    except (TimeoutError, Refusal):
+        return None
+    except Exception:  # One model's fault must not cost the others their series.
+        _log.exception("no ranking for the metrics", extra={"model": live.name})
+        return None
 
 
 def _queries(models: Iterable[LiveModel]) -> Metric:
@@ -157,11 +181,44 @@ def _of_rankings(rankings: list[ranking_pb2.Ranking | None]) -> list[Metric]:
         labels=["model", "component", "method"],
     )
     for ranking in filter(None, rankings):
-        method = (
-            ranking_pb2.Method.Name(ranking.top_probability_method).removeprefix("METHOD_").lower()
-        )
+        method = _method(ranking.top_probability_method)
         top.add_metric([ranking.model, method], ranking.top_probability)
         for component in ranking.components:
             if component.HasField("value"):
                 criticality.add_metric([ranking.model, component.name, method], component.value)
     return [top, criticality]
+
+
+def _method(number: ranking_pb2.Method.ValueType) -> str:
+    return ranking_pb2.Method.Name(number).removeprefix("METHOD_").lower()
+
+
+def _of_top_events(statuses: Mapping[str, GetStatusResponse | None]) -> list[Metric]:
+    def family(name: str, meaning: str, *more: str) -> GaugeMetricFamily:
+        labels = ["model", "top_event", *more]
+        return GaugeMetricFamily(f"faultrank_top_event_{name}", meaning, labels=labels)
+
+    probability = family("probability", "Of each declared top event.", "method")
+    cause = family("leading_cause", "Its most critical component, or the first to repair.", "cause")
+    gauges = [family(name, meaning) for name, meaning in _TOP_EVENT_GAUGES.items()]
+    for model, response in statuses.items():
+        if response is None:
+            continue
+        for status in response.top_events:
+            labels = [model, status.top_event]
+            situation = status.situation
+            probability.add_metric([*labels, _method(status.method)], status.probability)
+            if status.leading_cause:
+                cause.add_metric([*labels, status.leading_cause], 1)
+            values = (
+                optional(status, "slo"),
+                situation.has_occurred,
+                response.stale_input_count > 0,
+                situation.failed_count,
+                optional(situation, "single_point_count"),
+                situation.new_single_point_count,
+            )
+            for gauge, value in zip(gauges, values, strict=True):
+                if value is not None:
+                    gauge.add_metric(labels, value)
+    return [probability, cause, *gauges]

@@ -16,6 +16,7 @@ from faultrank.rpc.access import Caller, Tokens
 from faultrank.rpc.errors import to_error
 from faultrank.rpc.handlers.asking import QuestionCalls
 from faultrank.rpc.handlers.changes import ChangeCalls
+from faultrank.rpc.handlers.looking_back import PastCalls
 from faultrank.rpc.handlers.models import ModelCalls
 from faultrank.rpc.handlers.questions import DESCRIPTOR, QUESTIONS
 from faultrank.rpc.settings import Settings
@@ -40,6 +41,7 @@ def _handlers(registry: Registry, settings: Settings) -> list[tuple[str, Handler
     """Each RPC's name with its handler. The questions come from their own table."""
     models = ModelCalls(registry, settings)
     changes = ChangeCalls(registry)
+    past = PastCalls(registry)
     questions = QuestionCalls(registry)
     return [
         ("CreateModel", models.create_model),
@@ -51,6 +53,8 @@ def _handlers(registry: Registry, settings: Settings) -> list[tuple[str, Handler
         ("Backup", models.backup),
         ("ApplyChanges", changes.apply_changes),
         ("StreamChanges", changes.stream_changes),
+        ("Explain", past.explain),
+        ("GetRiskHistory", past.risk_history),
         *((name, questions.handler(name)) for name in QUESTIONS),
     ]
 

@@ -129,6 +129,9 @@ class Settings:
         10.0, "Operation", "How long work under way may take to finish at shutdown.", 0
     )
     metric_models: int = _setting(50, "Operation", "Models that get metric series of their own.", 0)
+    metric_top_events: int = _setting(
+        100, "Operation", "Declared top events of each that get series of their own.", 0
+    )
     metric_components: int = _setting(
         10, "Operation", "Components of each whose criticality is exported.", 0
     )

@@ -58,6 +58,11 @@ class Store(Protocol):
 
     async def keep_orders(self, name: str, orders: Mapping[str, Sequence[int]]) -> None: ...
 
+    async def risks(self, name: str) -> bytes:
+        """A model's risk over time, as `risks.py` encodes it; empty if none was kept."""
+
+    async def keep_risks(self, name: str, incarnation: str, payload: bytes) -> None: ...
+
     def backup(self) -> AsyncGenerator[bytes, None]:
         """An SQLite store file with all of the content, in parts."""
 

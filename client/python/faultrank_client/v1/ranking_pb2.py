@@ -27,39 +27,41 @@ from faultrank_client.v1 import record_pb2 as faultrank_dot_v1_dot_record__pb2
 from google.protobuf import duration_pb2 as google_dot_protobuf_dot_duration__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1a\x66\x61ultrank/v1/ranking.proto\x12\x0c\x66\x61ultrank.v1\x1a\x18\x66\x61ultrank/v1/model.proto\x1a\x19\x66\x61ultrank/v1/record.proto\x1a\x1egoogle/protobuf/duration.proto\"3\n\x08Interval\x12\x0b\n\x03low\x18\x01 \x01(\x01\x12\x11\n\x04high\x18\x02 \x01(\x01H\x00\x88\x01\x01\x42\x07\n\x05_high\"\xa3\x01\n\x0cRankingQuery\x12&\n\x07measure\x18\x01 \x01(\x0e\x32\x15.faultrank.v1.Measure\x12\x10\n\x03top\x18\x02 \x01(\rH\x00\x88\x01\x01\x12\x11\n\ttop_event\x18\x03 \x01(\t\x12#\n\x04\x61lso\x18\x04 \x03(\x0e\x32\x15.faultrank.v1.Measure\x12\x19\n\x11severity_weighted\x18\x05 \x01(\x08\x42\x06\n\x04_top\"\xe5\x03\n\x07Ranking\x12\r\n\x05model\x18\x01 \x01(\t\x12\x13\n\x0bincarnation\x18\x02 \x01(\t\x12\x10\n\x08revision\x18\x03 \x01(\x04\x12\x11\n\ttop_event\x18\x04 \x01(\t\x12\x17\n\x0ftop_probability\x18\x05 \x01(\x01\x12\x34\n\x16top_probability_method\x18\x06 \x01(\x0e\x32\x14.faultrank.v1.Method\x12\x38\n\x18top_probability_interval\x18\x07 \x01(\x0b\x32\x16.faultrank.v1.Interval\x12&\n\x07measure\x18\x08 \x01(\x0e\x32\x15.faultrank.v1.Measure\x12$\n\x06method\x18\t \x01(\x0e\x32\x14.faultrank.v1.Method\x12\x31\n\ncomponents\x18\n \x03(\x0b\x32\x1d.faultrank.v1.RankedComponent\x12\x17\n\x0f\x63omponent_count\x18\x0b \x01(\r\x12\x14\n\x0cmission_time\x18\x0c \x01(\x01\x12\r\n\x05notes\x18\r \x03(\t\x12.\n\x0cstale_inputs\x18\x0e \x03(\x0b\x32\x18.faultrank.v1.StaleInput\x12\x19\n\x11stale_input_count\x18\x0f \x01(\r\"\xea\x02\n\x0fRankedComponent\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04rank\x18\x02 \x01(\r\x12\x12\n\x05value\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12(\n\x08interval\x18\x04 \x01(\x0b\x32\x16.faultrank.v1.Interval\x12\x13\n\x0bprobability\x18\x05 \x01(\x01\x12\"\n\x05state\x18\x06 \x01(\x0e\x32\x13.faultrank.v1.State\x12\r\n\x05label\x18\x07 \x01(\t\x12\x0f\n\x07\x65lement\x18\x08 \x01(\t\x12(\n\x04\x61lso\x18\t \x03(\x0b\x32\x1a.faultrank.v1.MeasureValue\x12\x1b\n\x0elog10_spectral\x18\n \x01(\x01H\x01\x88\x01\x01\x12\x1b\n\x0espectral_share\x18\x0b \x01(\x01H\x02\x88\x01\x01\x12\x10\n\x08is_cause\x18\x0c \x01(\x08\x42\x08\n\x06_valueB\x11\n\x0f_log10_spectralB\x11\n\x0f_spectral_share\"\xa4\x01\n\x0cMeasureValue\x12&\n\x07measure\x18\x01 \x01(\x0e\x32\x15.faultrank.v1.Measure\x12\x12\n\x05value\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12$\n\x06method\x18\x03 \x01(\x0e\x32\x14.faultrank.v1.Method\x12(\n\x08interval\x18\x04 \x01(\x0b\x32\x16.faultrank.v1.IntervalB\x08\n\x06_value\"t\n\x07Trigger\x12\x33\n\rorder_changed\x18\x01 \x01(\x0b\x32\x1a.faultrank.v1.OrderChangedH\x00\x12,\n\tthreshold\x18\x02 \x01(\x0b\x32\x17.faultrank.v1.ThresholdH\x00\x42\x06\n\x04kind\"\x0e\n\x0cOrderChanged\"4\n\tThreshold\x12\x13\n\x0bprobability\x18\x01 \x01(\x01\x12\x12\n\nhysteresis\x18\x02 \x01(\x01\"l\n\rRankingUpdate\x12&\n\x07ranking\x18\x01 \x01(\x0b\x32\x15.faultrank.v1.Ranking\x12!\n\x05moves\x18\x02 \x03(\x0b\x32\x12.faultrank.v1.Move\x12\x10\n\x08snapshot\x18\x03 \x01(\x08\"\\\n\x04Move\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x16\n\tfrom_rank\x18\x02 \x01(\rH\x00\x88\x01\x01\x12\x14\n\x07to_rank\x18\x03 \x01(\rH\x01\x88\x01\x01\x42\x0c\n\n_from_rankB\n\n\x08_to_rank\"c\n\tHeartbeat\x12\x10\n\x08revision\x18\x01 \x01(\x04\x12\x17\n\x0franked_revision\x18\x02 \x01(\x04\x12+\n\x08interval\x18\x03 \x01(\x0b\x32\x19.google.protobuf.Duration\"#\n\x0cModelDeleted\x12\x13\n\x0bincarnation\x18\x01 \x01(\t*\xd3\x02\n\x07Measure\x12\x17\n\x13MEASURE_UNSPECIFIED\x10\x00\x12\x14\n\x10MEASURE_SPECTRAL\x10\x01\x12\x15\n\x11MEASURE_INFLUENCE\x10\x02\x12\x14\n\x10MEASURE_BIRNBAUM\x10\x03\x12\x17\n\x13MEASURE_CRITICALITY\x10\x04\x12!\n\x1dMEASURE_IMPROVEMENT_POTENTIAL\x10\x05\x12\x16\n\x12MEASURE_DIAGNOSTIC\x10\x06\x12\x17\n\x13MEASURE_CONDITIONAL\x10\x07\x12\x0f\n\x0bMEASURE_RAW\x10\x08\x12\x0f\n\x0bMEASURE_RRW\x10\t\x12\x1a\n\x16MEASURE_FUSSELL_VESELY\x10\n\x12 \n\x1cMEASURE_TIME_AWARE_INFLUENCE\x10\x0b\x12\x1f\n\x1bMEASURE_TIME_AWARE_BIRNBAUM\x10\x0c*n\n\x06Method\x12\x16\n\x12METHOD_UNSPECIFIED\x10\x00\x12\x10\n\x0cMETHOD_EXACT\x10\x01\x12\x14\n\x10METHOD_ESTIMATED\x10\x02\x12\x12\n\x0eMETHOD_SAMPLED\x10\x03\x12\x10\n\x0cMETHOD_BOUND\x10\x04\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1a\x66\x61ultrank/v1/ranking.proto\x12\x0c\x66\x61ultrank.v1\x1a\x18\x66\x61ultrank/v1/model.proto\x1a\x19\x66\x61ultrank/v1/record.proto\x1a\x1egoogle/protobuf/duration.proto\"3\n\x08Interval\x12\x0b\n\x03low\x18\x01 \x01(\x01\x12\x11\n\x04high\x18\x02 \x01(\x01H\x00\x88\x01\x01\x42\x07\n\x05_high\"\xa3\x01\n\x0cRankingQuery\x12&\n\x07measure\x18\x01 \x01(\x0e\x32\x15.faultrank.v1.Measure\x12\x10\n\x03top\x18\x02 \x01(\rH\x00\x88\x01\x01\x12\x11\n\ttop_event\x18\x03 \x01(\t\x12#\n\x04\x61lso\x18\x04 \x03(\x0e\x32\x15.faultrank.v1.Measure\x12\x19\n\x11severity_weighted\x18\x05 \x01(\x08\x42\x06\n\x04_top\"\x91\x04\n\x07Ranking\x12\r\n\x05model\x18\x01 \x01(\t\x12\x13\n\x0bincarnation\x18\x02 \x01(\t\x12\x10\n\x08revision\x18\x03 \x01(\x04\x12\x11\n\ttop_event\x18\x04 \x01(\t\x12\x17\n\x0ftop_probability\x18\x05 \x01(\x01\x12\x34\n\x16top_probability_method\x18\x06 \x01(\x0e\x32\x14.faultrank.v1.Method\x12\x38\n\x18top_probability_interval\x18\x07 \x01(\x0b\x32\x16.faultrank.v1.Interval\x12&\n\x07measure\x18\x08 \x01(\x0e\x32\x15.faultrank.v1.Measure\x12$\n\x06method\x18\t \x01(\x0e\x32\x14.faultrank.v1.Method\x12\x31\n\ncomponents\x18\n \x03(\x0b\x32\x1d.faultrank.v1.RankedComponent\x12\x17\n\x0f\x63omponent_count\x18\x0b \x01(\r\x12\x14\n\x0cmission_time\x18\x0c \x01(\x01\x12\r\n\x05notes\x18\r \x03(\t\x12.\n\x0cstale_inputs\x18\x0e \x03(\x0b\x32\x18.faultrank.v1.StaleInput\x12\x19\n\x11stale_input_count\x18\x0f \x01(\r\x12*\n\tsituation\x18\x10 \x01(\x0b\x32\x17.faultrank.v1.Situation\"\xd1\x01\n\tSituation\x12\x14\n\x0chas_occurred\x18\x01 \x01(\x08\x12\x0e\n\x06\x66\x61iled\x18\x02 \x03(\t\x12\x14\n\x0c\x66\x61iled_count\x18\x03 \x01(\r\x12\x15\n\rsingle_points\x18\x04 \x03(\t\x12\x1f\n\x12single_point_count\x18\x05 \x01(\rH\x00\x88\x01\x01\x12\x19\n\x11new_single_points\x18\x06 \x03(\t\x12\x1e\n\x16new_single_point_count\x18\x07 \x01(\rB\x15\n\x13_single_point_count\"\xea\x02\n\x0fRankedComponent\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04rank\x18\x02 \x01(\r\x12\x12\n\x05value\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12(\n\x08interval\x18\x04 \x01(\x0b\x32\x16.faultrank.v1.Interval\x12\x13\n\x0bprobability\x18\x05 \x01(\x01\x12\"\n\x05state\x18\x06 \x01(\x0e\x32\x13.faultrank.v1.State\x12\r\n\x05label\x18\x07 \x01(\t\x12\x0f\n\x07\x65lement\x18\x08 \x01(\t\x12(\n\x04\x61lso\x18\t \x03(\x0b\x32\x1a.faultrank.v1.MeasureValue\x12\x1b\n\x0elog10_spectral\x18\n \x01(\x01H\x01\x88\x01\x01\x12\x1b\n\x0espectral_share\x18\x0b \x01(\x01H\x02\x88\x01\x01\x12\x10\n\x08is_cause\x18\x0c \x01(\x08\x42\x08\n\x06_valueB\x11\n\x0f_log10_spectralB\x11\n\x0f_spectral_share\"\xa4\x01\n\x0cMeasureValue\x12&\n\x07measure\x18\x01 \x01(\x0e\x32\x15.faultrank.v1.Measure\x12\x12\n\x05value\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12$\n\x06method\x18\x03 \x01(\x0e\x32\x14.faultrank.v1.Method\x12(\n\x08interval\x18\x04 \x01(\x0b\x32\x16.faultrank.v1.IntervalB\x08\n\x06_value\"t\n\x07Trigger\x12\x33\n\rorder_changed\x18\x01 \x01(\x0b\x32\x1a.faultrank.v1.OrderChangedH\x00\x12,\n\tthreshold\x18\x02 \x01(\x0b\x32\x17.faultrank.v1.ThresholdH\x00\x42\x06\n\x04kind\"\x0e\n\x0cOrderChanged\"4\n\tThreshold\x12\x13\n\x0bprobability\x18\x01 \x01(\x01\x12\x12\n\nhysteresis\x18\x02 \x01(\x01\"l\n\rRankingUpdate\x12&\n\x07ranking\x18\x01 \x01(\x0b\x32\x15.faultrank.v1.Ranking\x12!\n\x05moves\x18\x02 \x03(\x0b\x32\x12.faultrank.v1.Move\x12\x10\n\x08snapshot\x18\x03 \x01(\x08\"\\\n\x04Move\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x16\n\tfrom_rank\x18\x02 \x01(\rH\x00\x88\x01\x01\x12\x14\n\x07to_rank\x18\x03 \x01(\rH\x01\x88\x01\x01\x42\x0c\n\n_from_rankB\n\n\x08_to_rank\"c\n\tHeartbeat\x12\x10\n\x08revision\x18\x01 \x01(\x04\x12\x17\n\x0franked_revision\x18\x02 \x01(\x04\x12+\n\x08interval\x18\x03 \x01(\x0b\x32\x19.google.protobuf.Duration\"#\n\x0cModelDeleted\x12\x13\n\x0bincarnation\x18\x01 \x01(\t*\xd3\x02\n\x07Measure\x12\x17\n\x13MEASURE_UNSPECIFIED\x10\x00\x12\x14\n\x10MEASURE_SPECTRAL\x10\x01\x12\x15\n\x11MEASURE_INFLUENCE\x10\x02\x12\x14\n\x10MEASURE_BIRNBAUM\x10\x03\x12\x17\n\x13MEASURE_CRITICALITY\x10\x04\x12!\n\x1dMEASURE_IMPROVEMENT_POTENTIAL\x10\x05\x12\x16\n\x12MEASURE_DIAGNOSTIC\x10\x06\x12\x17\n\x13MEASURE_CONDITIONAL\x10\x07\x12\x0f\n\x0bMEASURE_RAW\x10\x08\x12\x0f\n\x0bMEASURE_RRW\x10\t\x12\x1a\n\x16MEASURE_FUSSELL_VESELY\x10\n\x12 \n\x1cMEASURE_TIME_AWARE_INFLUENCE\x10\x0b\x12\x1f\n\x1bMEASURE_TIME_AWARE_BIRNBAUM\x10\x0c*n\n\x06Method\x12\x16\n\x12METHOD_UNSPECIFIED\x10\x00\x12\x10\n\x0cMETHOD_EXACT\x10\x01\x12\x14\n\x10METHOD_ESTIMATED\x10\x02\x12\x12\n\x0eMETHOD_SAMPLED\x10\x03\x12\x10\n\x0cMETHOD_BOUND\x10\x04\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'faultrank_client.v1.ranking_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_MEASURE']._serialized_start=1899
-  _globals['_MEASURE']._serialized_end=2238
-  _globals['_METHOD']._serialized_start=2240
-  _globals['_METHOD']._serialized_end=2350
+  _globals['_MEASURE']._serialized_start=2155
+  _globals['_MEASURE']._serialized_end=2494
+  _globals['_METHOD']._serialized_start=2496
+  _globals['_METHOD']._serialized_end=2606
   _globals['_INTERVAL']._serialized_start=129
   _globals['_INTERVAL']._serialized_end=180
   _globals['_RANKINGQUERY']._serialized_start=183
   _globals['_RANKINGQUERY']._serialized_end=346
   _globals['_RANKING']._serialized_start=349
-  _globals['_RANKING']._serialized_end=834
-  _globals['_RANKEDCOMPONENT']._serialized_start=837
-  _globals['_RANKEDCOMPONENT']._serialized_end=1199
-  _globals['_MEASUREVALUE']._serialized_start=1202
-  _globals['_MEASUREVALUE']._serialized_end=1366
-  _globals['_TRIGGER']._serialized_start=1368
-  _globals['_TRIGGER']._serialized_end=1484
-  _globals['_ORDERCHANGED']._serialized_start=1486
-  _globals['_ORDERCHANGED']._serialized_end=1500
-  _globals['_THRESHOLD']._serialized_start=1502
-  _globals['_THRESHOLD']._serialized_end=1554
-  _globals['_RANKINGUPDATE']._serialized_start=1556
-  _globals['_RANKINGUPDATE']._serialized_end=1664
-  _globals['_MOVE']._serialized_start=1666
-  _globals['_MOVE']._serialized_end=1758
-  _globals['_HEARTBEAT']._serialized_start=1760
-  _globals['_HEARTBEAT']._serialized_end=1859
-  _globals['_MODELDELETED']._serialized_start=1861
-  _globals['_MODELDELETED']._serialized_end=1896
+  _globals['_RANKING']._serialized_end=878
+  _globals['_SITUATION']._serialized_start=881
+  _globals['_SITUATION']._serialized_end=1090
+  _globals['_RANKEDCOMPONENT']._serialized_start=1093
+  _globals['_RANKEDCOMPONENT']._serialized_end=1455
+  _globals['_MEASUREVALUE']._serialized_start=1458
+  _globals['_MEASUREVALUE']._serialized_end=1622
+  _globals['_TRIGGER']._serialized_start=1624
+  _globals['_TRIGGER']._serialized_end=1740
+  _globals['_ORDERCHANGED']._serialized_start=1742
+  _globals['_ORDERCHANGED']._serialized_end=1756
+  _globals['_THRESHOLD']._serialized_start=1758
+  _globals['_THRESHOLD']._serialized_end=1810
+  _globals['_RANKINGUPDATE']._serialized_start=1812
+  _globals['_RANKINGUPDATE']._serialized_end=1920
+  _globals['_MOVE']._serialized_start=1922
+  _globals['_MOVE']._serialized_end=2014
+  _globals['_HEARTBEAT']._serialized_start=2016
+  _globals['_HEARTBEAT']._serialized_end=2115
+  _globals['_MODELDELETED']._serialized_start=2117
+  _globals['_MODELDELETED']._serialized_end=2152
 # @@protoc_insertion_point(module_scope)

@@ -213,6 +213,7 @@ class Ranking(_message.Message):
     NOTES_FIELD_NUMBER: _builtins.int
     STALE_INPUTS_FIELD_NUMBER: _builtins.int
     STALE_INPUT_COUNT_FIELD_NUMBER: _builtins.int
+    SITUATION_FIELD_NUMBER: _builtins.int
     model: _builtins.str
     """The model's name."""
     incarnation: _builtins.str
@@ -251,6 +252,10 @@ class Ranking(_message.Message):
     def stale_inputs(self) -> _containers.RepeatedCompositeFieldContainer[_record_pb2.StaleInput]:
         """The first 100 of the model's inputs for which a feed has no current data. The notes say so too."""
 
+    @_builtins.property
+    def situation(self) -> Global___Situation:
+        """With up to 20 names in each list. Absent from a weighted ranking, a series and a diagnosis."""
+
     def __init__(
         self,
         *,
@@ -269,14 +274,69 @@ class Ranking(_message.Message):
         notes: _abc.Iterable[_builtins.str] | None = ...,
         stale_inputs: _abc.Iterable[_record_pb2.StaleInput] | None = ...,
         stale_input_count: _builtins.int = ...,
+        situation: Global___Situation | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["top_probability_interval", b"top_probability_interval"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["situation", b"situation", "top_probability_interval", b"top_probability_interval"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["component_count", b"component_count", "components", b"components", "incarnation", b"incarnation", "measure", b"measure", "method", b"method", "mission_time", b"mission_time", "model", b"model", "notes", b"notes", "revision", b"revision", "stale_input_count", b"stale_input_count", "stale_inputs", b"stale_inputs", "top_event", b"top_event", "top_probability", b"top_probability", "top_probability_interval", b"top_probability_interval", "top_probability_method", b"top_probability_method"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["component_count", b"component_count", "components", b"components", "incarnation", b"incarnation", "measure", b"measure", "method", b"method", "mission_time", b"mission_time", "model", b"model", "notes", b"notes", "revision", b"revision", "situation", b"situation", "stale_input_count", b"stale_input_count", "stale_inputs", b"stale_inputs", "top_event", b"top_event", "top_probability", b"top_probability", "top_probability_interval", b"top_probability_interval", "top_probability_method", b"top_probability_method"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Ranking: _TypeAlias = Ranking  # noqa: Y015
+
+@_typing.final
+class Situation(_message.Message):
+    """What is broken under a top event. In each list, a service's components follow the others."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    HAS_OCCURRED_FIELD_NUMBER: _builtins.int
+    FAILED_FIELD_NUMBER: _builtins.int
+    FAILED_COUNT_FIELD_NUMBER: _builtins.int
+    SINGLE_POINTS_FIELD_NUMBER: _builtins.int
+    SINGLE_POINT_COUNT_FIELD_NUMBER: _builtins.int
+    NEW_SINGLE_POINTS_FIELD_NUMBER: _builtins.int
+    NEW_SINGLE_POINT_COUNT_FIELD_NUMBER: _builtins.int
+    has_occurred: _builtins.bool
+    """Whether the top event has occurred."""
+    failed_count: _builtins.int
+    """How many there are."""
+    single_point_count: _builtins.int
+    """How many there are. Absent if they are not known."""
+    new_single_point_count: _builtins.int
+    """How many there are."""
+    @_builtins.property
+    def failed(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The first of the components that are known to be failed, or have the plain probability 1."""
+
+    @_builtins.property
+    def single_points(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The first of the components whose failure alone would now bring the top event about."""
+
+    @_builtins.property
+    def new_single_points(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The first of those that would be no single point if nothing had failed."""
+
+    def __init__(
+        self,
+        *,
+        has_occurred: _builtins.bool = ...,
+        failed: _abc.Iterable[_builtins.str] | None = ...,
+        failed_count: _builtins.int = ...,
+        single_points: _abc.Iterable[_builtins.str] | None = ...,
+        single_point_count: _builtins.int | None = ...,
+        new_single_points: _abc.Iterable[_builtins.str] | None = ...,
+        new_single_point_count: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_single_point_count", b"_single_point_count", "single_point_count", b"single_point_count"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_single_point_count", b"_single_point_count", "failed", b"failed", "failed_count", b"failed_count", "has_occurred", b"has_occurred", "new_single_point_count", b"new_single_point_count", "new_single_points", b"new_single_points", "single_point_count", b"single_point_count", "single_points", b"single_points"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__single_point_count: _TypeAlias = _typing.Literal["single_point_count"]  # noqa: Y015
+    _WhichOneofArgType__single_point_count: _TypeAlias = _typing.Literal["_single_point_count", b"_single_point_count"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__single_point_count) -> _WhichOneofReturnType__single_point_count | None: ...
+
+Global___Situation: _TypeAlias = Situation  # noqa: Y015
 
 @_typing.final
 class RankedComponent(_message.Message):

@@ -8,6 +8,7 @@ from faultrank_client.v1 import analysis_pb2 as _analysis_pb2
 from faultrank_client.v1 import change_pb2 as _change_pb2
 from faultrank_client.v1 import error_pb2 as _error_pb2
 from faultrank_client.v1 import model_pb2 as _model_pb2
+from faultrank_client.v1 import operations_pb2 as _operations_pb2
 from faultrank_client.v1 import ranking_pb2 as _ranking_pb2
 from faultrank_client.v1 import record_pb2 as _record_pb2
 from faultrank_client.v1 import scenario_pb2 as _scenario_pb2
@@ -1673,3 +1674,385 @@ class BackupResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___BackupResponse: _TypeAlias = BackupResponse  # noqa: Y015
+
+@_typing.final
+class GetStatusRequest(_message.Message):
+    """See GetStatus."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MODEL_FIELD_NUMBER: _builtins.int
+    TOP_EVENTS_FIELD_NUMBER: _builtins.int
+    TOP_FIELD_NUMBER: _builtins.int
+    REVISION_FIELD_NUMBER: _builtins.int
+    model: _builtins.str
+    """The model's name."""
+    top: _builtins.int
+    """How many of those to give; all if absent."""
+    revision: _builtins.int
+    """A retained revision; the present one if absent."""
+    @_builtins.property
+    def top_events(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Any events' names; all the declared top events if empty. At most 10,000."""
+
+    def __init__(
+        self,
+        *,
+        model: _builtins.str = ...,
+        top_events: _abc.Iterable[_builtins.str] | None = ...,
+        top: _builtins.int | None = ...,
+        revision: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_revision", b"_revision", "_top", b"_top", "revision", b"revision", "top", b"top"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_revision", b"_revision", "_top", b"_top", "model", b"model", "revision", b"revision", "top", b"top", "top_events", b"top_events"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__revision: _TypeAlias = _typing.Literal["revision"]  # noqa: Y015
+    _WhichOneofArgType__revision: _TypeAlias = _typing.Literal["_revision", b"_revision"]  # noqa: Y015
+    _WhichOneofReturnType__top: _TypeAlias = _typing.Literal["top"]  # noqa: Y015
+    _WhichOneofArgType__top: _TypeAlias = _typing.Literal["_top", b"_top"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__revision) -> _WhichOneofReturnType__revision | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__top) -> _WhichOneofReturnType__top | None: ...
+
+Global___GetStatusRequest: _TypeAlias = GetStatusRequest  # noqa: Y015
+
+@_typing.final
+class GetStatusResponse(_message.Message):
+    """See GetStatus."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MODEL_FIELD_NUMBER: _builtins.int
+    INCARNATION_FIELD_NUMBER: _builtins.int
+    REVISION_FIELD_NUMBER: _builtins.int
+    TOP_EVENTS_FIELD_NUMBER: _builtins.int
+    NOTES_FIELD_NUMBER: _builtins.int
+    STALE_INPUTS_FIELD_NUMBER: _builtins.int
+    STALE_INPUT_COUNT_FIELD_NUMBER: _builtins.int
+    REFUSED_FIELD_NUMBER: _builtins.int
+    model: _builtins.str
+    """The model's name."""
+    incarnation: _builtins.str
+    """The model's incarnation."""
+    revision: _builtins.int
+    """The revision that every figure belongs to."""
+    stale_input_count: _builtins.int
+    """How many there are."""
+    @_builtins.property
+    def top_events(self) -> _containers.RepeatedCompositeFieldContainer[_operations_pb2.TopEventStatus]:
+        """In the order asked for, or declared."""
+
+    @_builtins.property
+    def notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What holds for the whole model, such as stale inputs."""
+
+    @_builtins.property
+    def stale_inputs(self) -> _containers.RepeatedCompositeFieldContainer[_record_pb2.StaleInput]:
+        """The first 100 of the model's inputs for which a feed has no current data."""
+
+    @_builtins.property
+    def refused(self) -> _containers.RepeatedCompositeFieldContainer[_operations_pb2.RefusedTopEvent]:
+        """Those left out, as where states contradict each other. One asked for by name fails the call."""
+
+    def __init__(
+        self,
+        *,
+        model: _builtins.str = ...,
+        incarnation: _builtins.str = ...,
+        revision: _builtins.int = ...,
+        top_events: _abc.Iterable[_operations_pb2.TopEventStatus] | None = ...,
+        notes: _abc.Iterable[_builtins.str] | None = ...,
+        stale_inputs: _abc.Iterable[_record_pb2.StaleInput] | None = ...,
+        stale_input_count: _builtins.int = ...,
+        refused: _abc.Iterable[_operations_pb2.RefusedTopEvent] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["incarnation", b"incarnation", "model", b"model", "notes", b"notes", "refused", b"refused", "revision", b"revision", "stale_input_count", b"stale_input_count", "stale_inputs", b"stale_inputs", "top_events", b"top_events"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetStatusResponse: _TypeAlias = GetStatusResponse  # noqa: Y015
+
+@_typing.final
+class ExplainRequest(_message.Message):
+    """See Explain."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MODEL_FIELD_NUMBER: _builtins.int
+    TOP_EVENT_FIELD_NUMBER: _builtins.int
+    SINCE_REVISION_FIELD_NUMBER: _builtins.int
+    SINCE_AGO_FIELD_NUMBER: _builtins.int
+    REVISION_FIELD_NUMBER: _builtins.int
+    model: _builtins.str
+    """The model's name."""
+    top_event: _builtins.str
+    """Any gate's name; the later revision's default top event if empty."""
+    since_revision: _builtins.int
+    """A retained revision."""
+    revision: _builtins.int
+    """The later revision; the present one if absent."""
+    @_builtins.property
+    def since_ago(self) -> _duration_pb2.Duration:
+        """The revision that was the last so long ago; or the oldest that is retained."""
+
+    def __init__(
+        self,
+        *,
+        model: _builtins.str = ...,
+        top_event: _builtins.str = ...,
+        since_revision: _builtins.int = ...,
+        since_ago: _duration_pb2.Duration | None = ...,
+        revision: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_revision", b"_revision", "revision", b"revision", "since", b"since", "since_ago", b"since_ago", "since_revision", b"since_revision"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_revision", b"_revision", "model", b"model", "revision", b"revision", "since", b"since", "since_ago", b"since_ago", "since_revision", b"since_revision", "top_event", b"top_event"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__revision: _TypeAlias = _typing.Literal["revision"]  # noqa: Y015
+    _WhichOneofArgType__revision: _TypeAlias = _typing.Literal["_revision", b"_revision"]  # noqa: Y015
+    _WhichOneofReturnType_since: _TypeAlias = _typing.Literal["since_revision", "since_ago"]  # noqa: Y015
+    _WhichOneofArgType_since: _TypeAlias = _typing.Literal["since", b"since"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__revision) -> _WhichOneofReturnType__revision | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType_since) -> _WhichOneofReturnType_since | None: ...
+
+Global___ExplainRequest: _TypeAlias = ExplainRequest  # noqa: Y015
+
+@_typing.final
+class ExplainResponse(_message.Message):
+    """See Explain."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    INCARNATION_FIELD_NUMBER: _builtins.int
+    SINCE_REVISION_FIELD_NUMBER: _builtins.int
+    REVISION_FIELD_NUMBER: _builtins.int
+    TOP_EVENT_FIELD_NUMBER: _builtins.int
+    BEFORE_FIELD_NUMBER: _builtins.int
+    AFTER_FIELD_NUMBER: _builtins.int
+    CONTRIBUTIONS_FIELD_NUMBER: _builtins.int
+    METHOD_FIELD_NUMBER: _builtins.int
+    NOTES_FIELD_NUMBER: _builtins.int
+    incarnation: _builtins.str
+    """The model's incarnation."""
+    since_revision: _builtins.int
+    """The earlier revision."""
+    revision: _builtins.int
+    """The later one."""
+    top_event: _builtins.str
+    """The event that was analysed."""
+    before: _builtins.float
+    """Its probability at the earlier revision."""
+    after: _builtins.float
+    """And at the later."""
+    method: _ranking_pb2.Method.ValueType
+    """How the figures were obtained."""
+    @_builtins.property
+    def contributions(self) -> _containers.RepeatedCompositeFieldContainer[_operations_pb2.Contribution]:
+        """They add up to after - before. The largest come first, whatever their sign."""
+
+    @_builtins.property
+    def notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What they may be trusted for."""
+
+    def __init__(
+        self,
+        *,
+        incarnation: _builtins.str = ...,
+        since_revision: _builtins.int = ...,
+        revision: _builtins.int = ...,
+        top_event: _builtins.str = ...,
+        before: _builtins.float = ...,
+        after: _builtins.float = ...,
+        contributions: _abc.Iterable[_operations_pb2.Contribution] | None = ...,
+        method: _ranking_pb2.Method.ValueType = ...,
+        notes: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["after", b"after", "before", b"before", "contributions", b"contributions", "incarnation", b"incarnation", "method", b"method", "notes", b"notes", "revision", b"revision", "since_revision", b"since_revision", "top_event", b"top_event"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ExplainResponse: _TypeAlias = ExplainResponse  # noqa: Y015
+
+@_typing.final
+class GetRiskHistoryRequest(_message.Message):
+    """See GetRiskHistory."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MODEL_FIELD_NUMBER: _builtins.int
+    TOP_EVENT_FIELD_NUMBER: _builtins.int
+    model: _builtins.str
+    """The model's name."""
+    top_event: _builtins.str
+    """Any gate's name; the model's default top event if empty."""
+    def __init__(
+        self,
+        *,
+        model: _builtins.str = ...,
+        top_event: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["model", b"model", "top_event", b"top_event"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetRiskHistoryRequest: _TypeAlias = GetRiskHistoryRequest  # noqa: Y015
+
+@_typing.final
+class GetRiskHistoryResponse(_message.Message):
+    """See GetRiskHistory."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    INCARNATION_FIELD_NUMBER: _builtins.int
+    TOP_EVENT_FIELD_NUMBER: _builtins.int
+    POINTS_FIELD_NUMBER: _builtins.int
+    OLDEST_RETAINED_REVISION_FIELD_NUMBER: _builtins.int
+    incarnation: _builtins.str
+    """The model's incarnation."""
+    top_event: _builtins.str
+    """The event that the points belong to."""
+    oldest_retained_revision: _builtins.int
+    """The oldest revision that can still be explained."""
+    @_builtins.property
+    def points(self) -> _containers.RepeatedCompositeFieldContainer[_operations_pb2.RiskPoint]:
+        """Oldest first, and at most 1,000. Older stretches are thinned to their peaks and ends."""
+
+    def __init__(
+        self,
+        *,
+        incarnation: _builtins.str = ...,
+        top_event: _builtins.str = ...,
+        points: _abc.Iterable[_operations_pb2.RiskPoint] | None = ...,
+        oldest_retained_revision: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["incarnation", b"incarnation", "oldest_retained_revision", b"oldest_retained_revision", "points", b"points", "top_event", b"top_event"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetRiskHistoryResponse: _TypeAlias = GetRiskHistoryResponse  # noqa: Y015
+
+@_typing.final
+class PlanRequest(_message.Message):
+    """See Plan."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MODEL_FIELD_NUMBER: _builtins.int
+    TOP_EVENT_FIELD_NUMBER: _builtins.int
+    OPTIONS_FIELD_NUMBER: _builtins.int
+    BUDGET_FIELD_NUMBER: _builtins.int
+    MAX_EVALUATIONS_FIELD_NUMBER: _builtins.int
+    model: _builtins.str
+    """The model's name."""
+    top_event: _builtins.str
+    """Any gate's name; the model's default top event if empty."""
+    budget: _builtins.float
+    """The most that the chosen options may cost together."""
+    max_evaluations: _builtins.int
+    """The most sets of options to try. If 0, fewer are tried the larger the model is."""
+    @_builtins.property
+    def options(self) -> _containers.RepeatedCompositeFieldContainer[_operations_pb2.Option]:
+        """At most 200. With none, the server offers its own, which cost 1 each."""
+
+    def __init__(
+        self,
+        *,
+        model: _builtins.str = ...,
+        top_event: _builtins.str = ...,
+        options: _abc.Iterable[_operations_pb2.Option] | None = ...,
+        budget: _builtins.float = ...,
+        max_evaluations: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["budget", b"budget", "max_evaluations", b"max_evaluations", "model", b"model", "options", b"options", "top_event", b"top_event"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PlanRequest: _TypeAlias = PlanRequest  # noqa: Y015
+
+@_typing.final
+class PlanResponse(_message.Message):
+    """See Plan."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    INCARNATION_FIELD_NUMBER: _builtins.int
+    REVISION_FIELD_NUMBER: _builtins.int
+    TOP_EVENT_FIELD_NUMBER: _builtins.int
+    CHOSEN_FIELD_NUMBER: _builtins.int
+    COST_FIELD_NUMBER: _builtins.int
+    BEFORE_FIELD_NUMBER: _builtins.int
+    AFTER_FIELD_NUMBER: _builtins.int
+    OPTIMAL_FIELD_NUMBER: _builtins.int
+    CHANGES_FIELD_NUMBER: _builtins.int
+    OPTIONS_FIELD_NUMBER: _builtins.int
+    METHOD_FIELD_NUMBER: _builtins.int
+    NOTES_FIELD_NUMBER: _builtins.int
+    incarnation: _builtins.str
+    """The model's incarnation."""
+    revision: _builtins.int
+    """The revision that every figure belongs to."""
+    top_event: _builtins.str
+    """The event that was analysed."""
+    cost: _builtins.float
+    """Their summed cost."""
+    before: _builtins.float
+    """The top probability now."""
+    after: _builtins.float
+    """And with the chosen options."""
+    optimal: _builtins.bool
+    """Whether no other set of these options, within the budget, leaves less risk."""
+    method: _ranking_pb2.Method.ValueType
+    """How the figures were obtained."""
+    @_builtins.property
+    def chosen(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The options' names, in the order given."""
+
+    @_builtins.property
+    def changes(self) -> _containers.RepeatedCompositeFieldContainer[_change_pb2.Change]:
+        """Those of the chosen options, ready to apply as one batch."""
+
+    @_builtins.property
+    def options(self) -> _containers.RepeatedCompositeFieldContainer[_operations_pb2.WeighedOption]:
+        """All that were weighed."""
+
+    @_builtins.property
+    def notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What they may be trusted for."""
+
+    def __init__(
+        self,
+        *,
+        incarnation: _builtins.str = ...,
+        revision: _builtins.int = ...,
+        top_event: _builtins.str = ...,
+        chosen: _abc.Iterable[_builtins.str] | None = ...,
+        cost: _builtins.float = ...,
+        before: _builtins.float = ...,
+        after: _builtins.float = ...,
+        optimal: _builtins.bool = ...,
+        changes: _abc.Iterable[_change_pb2.Change] | None = ...,
+        options: _abc.Iterable[_operations_pb2.WeighedOption] | None = ...,
+        method: _ranking_pb2.Method.ValueType = ...,
+        notes: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["after", b"after", "before", b"before", "changes", b"changes", "chosen", b"chosen", "cost", b"cost", "incarnation", b"incarnation", "method", b"method", "notes", b"notes", "optimal", b"optimal", "options", b"options", "revision", b"revision", "top_event", b"top_event"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PlanResponse: _TypeAlias = PlanResponse  # noqa: Y015

@@ -145,6 +145,26 @@ class FaultRankServiceStub:
                 request_serializer=faultrank_dot_v1_dot_service__pb2.WatchElementRankingRequest.SerializeToString,
                 response_deserializer=faultrank_dot_v1_dot_service__pb2.WatchElementRankingResponse.FromString,
                 _registered_method=True)
+        self.GetStatus = channel.unary_unary(
+                '/faultrank.v1.FaultRankService/GetStatus',
+                request_serializer=faultrank_dot_v1_dot_service__pb2.GetStatusRequest.SerializeToString,
+                response_deserializer=faultrank_dot_v1_dot_service__pb2.GetStatusResponse.FromString,
+                _registered_method=True)
+        self.Explain = channel.unary_unary(
+                '/faultrank.v1.FaultRankService/Explain',
+                request_serializer=faultrank_dot_v1_dot_service__pb2.ExplainRequest.SerializeToString,
+                response_deserializer=faultrank_dot_v1_dot_service__pb2.ExplainResponse.FromString,
+                _registered_method=True)
+        self.GetRiskHistory = channel.unary_unary(
+                '/faultrank.v1.FaultRankService/GetRiskHistory',
+                request_serializer=faultrank_dot_v1_dot_service__pb2.GetRiskHistoryRequest.SerializeToString,
+                response_deserializer=faultrank_dot_v1_dot_service__pb2.GetRiskHistoryResponse.FromString,
+                _registered_method=True)
+        self.Plan = channel.unary_unary(
+                '/faultrank.v1.FaultRankService/Plan',
+                request_serializer=faultrank_dot_v1_dot_service__pb2.PlanRequest.SerializeToString,
+                response_deserializer=faultrank_dot_v1_dot_service__pb2.PlanResponse.FromString,
+                _registered_method=True)
         self.Backup = channel.unary_stream(
                 '/faultrank.v1.FaultRankService/Backup',
                 request_serializer=faultrank_dot_v1_dot_service__pb2.BackupRequest.SerializeToString,
@@ -310,6 +330,34 @@ class FaultRankServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def GetStatus(self, request, context):
+        """For each top event: what is broken, what would repair it, and whether its SLO is met.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Explain(self, request, context):
+        """Why the risk differs between two revisions.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetRiskHistory(self, request, context):
+        """A top event's risk over time.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Plan(self, request, context):
+        """The options that remove the most risk within a budget. The model is left as it is.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def Backup(self, request, context):
         """A copy of the whole store. It needs the right to read every model.
         """
@@ -429,6 +477,26 @@ def add_FaultRankServiceServicer_to_server(servicer, server):
                     servicer.WatchElementRanking,
                     request_deserializer=faultrank_dot_v1_dot_service__pb2.WatchElementRankingRequest.FromString,
                     response_serializer=faultrank_dot_v1_dot_service__pb2.WatchElementRankingResponse.SerializeToString,
+            ),
+            'GetStatus': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetStatus,
+                    request_deserializer=faultrank_dot_v1_dot_service__pb2.GetStatusRequest.FromString,
+                    response_serializer=faultrank_dot_v1_dot_service__pb2.GetStatusResponse.SerializeToString,
+            ),
+            'Explain': grpc.unary_unary_rpc_method_handler(
+                    servicer.Explain,
+                    request_deserializer=faultrank_dot_v1_dot_service__pb2.ExplainRequest.FromString,
+                    response_serializer=faultrank_dot_v1_dot_service__pb2.ExplainResponse.SerializeToString,
+            ),
+            'GetRiskHistory': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetRiskHistory,
+                    request_deserializer=faultrank_dot_v1_dot_service__pb2.GetRiskHistoryRequest.FromString,
+                    response_serializer=faultrank_dot_v1_dot_service__pb2.GetRiskHistoryResponse.SerializeToString,
+            ),
+            'Plan': grpc.unary_unary_rpc_method_handler(
+                    servicer.Plan,
+                    request_deserializer=faultrank_dot_v1_dot_service__pb2.PlanRequest.FromString,
+                    response_serializer=faultrank_dot_v1_dot_service__pb2.PlanResponse.SerializeToString,
             ),
             'Backup': grpc.unary_stream_rpc_method_handler(
                     servicer.Backup,
@@ -1031,6 +1099,114 @@ class FaultRankService:
             '/faultrank.v1.FaultRankService/WatchElementRanking',
             faultrank_dot_v1_dot_service__pb2.WatchElementRankingRequest.SerializeToString,
             faultrank_dot_v1_dot_service__pb2.WatchElementRankingResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetStatus(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/faultrank.v1.FaultRankService/GetStatus',
+            faultrank_dot_v1_dot_service__pb2.GetStatusRequest.SerializeToString,
+            faultrank_dot_v1_dot_service__pb2.GetStatusResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Explain(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/faultrank.v1.FaultRankService/Explain',
+            faultrank_dot_v1_dot_service__pb2.ExplainRequest.SerializeToString,
+            faultrank_dot_v1_dot_service__pb2.ExplainResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetRiskHistory(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/faultrank.v1.FaultRankService/GetRiskHistory',
+            faultrank_dot_v1_dot_service__pb2.GetRiskHistoryRequest.SerializeToString,
+            faultrank_dot_v1_dot_service__pb2.GetRiskHistoryResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Plan(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/faultrank.v1.FaultRankService/Plan',
+            faultrank_dot_v1_dot_service__pb2.PlanRequest.SerializeToString,
+            faultrank_dot_v1_dot_service__pb2.PlanResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -6,8 +6,11 @@ from functools import partial
 from typing import Any
 
 from faultrank.analysis.analyzer import Analyzer
+from faultrank.engine.results import Query
+from faultrank.live.lanes import Lane
 from faultrank.live.live_model import LiveModel
 from faultrank.live.registry import Registry
+from faultrank.live.risk_history import MOST_TOP_EVENTS
 from faultrank.live.view import View
 from faultrank.live.worker import Answer
 from faultrank.rpc.access import Caller
@@ -20,6 +23,11 @@ from faultrank.rpc.handlers.questions import (
     respond,
     response_type,
 )
+from faultrank.rpc.wire.results import METHODS
+from faultrank.store.risks import RiskPoint
+from faultrank_client.v1 import service_pb2 as pb
+
+_METHOD_WORDS: dict[int, str] = {number: method.value for method, number in METHODS.items()}
 
 
 def view_of(live: LiveModel, method: str, query: Hashable) -> View[Published]:
@@ -31,7 +39,33 @@ def view_of(live: LiveModel, method: str, query: Hashable) -> View[Published]:
         ranking = handler.rank(analyzer, query)
         return Published(ranking, handler.write_message(ranking))
 
-    return live.view(question.lane, query, work)
+    def on_answer(answer: Answer[Published]) -> None:
+        if isinstance(query, Query) and not query.weighted:
+            ranking = answer.result.message(live.name, answer)
+            risk = ranking.top_probability, ranking.top_probability_method
+            _note_risk(live, answer, ranking.top_event, *risk)
+
+    return live.view(question.lane, query, work, on_answer)
+
+
+def view_of_status(live: LiveModel, top_events: int) -> View[pb.GetStatusResponse]:
+    """Of the first declared top events."""
+    work = partial(respond, "GetStatus", pb.GetStatusRequest(top=top_events))
+    return live.view(Lane.READ, ("status", top_events), work, partial(_note_status, live))
+
+
+def _note_status(live: LiveModel, answer: Answer[pb.GetStatusResponse]) -> None:
+    for status in answer.result.top_events[:MOST_TOP_EVENTS]:
+        _note_risk(live, answer, status.top_event, status.probability, status.method)
+
+
+def _note_risk(
+    live: LiveModel, answer: Answer[Any], top_event: str, probability: float, method: int
+) -> None:
+    """Only of the first declared top events, so that a look at some gate pushes none of those out."""
+    if top_event in answer.top_events[:MOST_TOP_EVENTS]:
+        point = RiskPoint(answer.revision, answer.time, probability, _METHOD_WORDS[method])
+        live.risks.note(top_event, point)
 
 
 def _shared(method: str) -> SharedRanking:
@@ -88,6 +122,8 @@ class QuestionCalls:
             answer = await live.ask_at(request.revision, work)
         else:
             answer = await live.ask(QUESTIONS[method].lane, work)
+        if isinstance(answer.result, pb.GetStatusResponse):
+            _note_status(live, answer)
         _stamp(answer.result, live.name, answer)
         return answer.result
 

@@ -8,7 +8,7 @@ from typing import Any
 from faultrank.engine.memory import Claim
 from faultrank.formats.document import Reading, ReadOptions, Source
 from faultrank.formats.models import read_model, write_model
-from faultrank.live.live_model import BYTES_PER_EVENT_IN_USE
+from faultrank.live.past import BYTES_PER_EVENT_IN_USE
 from faultrank.live.registry import Registry
 from faultrank.live.worker import Revision
 from faultrank.live.writes import Write

@@ -94,9 +94,10 @@ async def pushes(
 class Published:
     """A ranking with its message, which is made on the engine's thread as it may be long."""
 
-    __slots__ = ("_message", "names", "ranks", "staleness", "top_probability")
+    __slots__ = ("_message", "method", "names", "ranks", "staleness", "top_probability")
 
     def __init__(self, ranked: Ranking | ElementRanking, message: Any) -> None:
+        self.method = ranked.method.value
         self.names = ranked.names
         self.ranks = ranked.ranks
         self.top_probability = ranked.top_probability

@@ -17,6 +17,9 @@ from faultrank.analysis.analyzer import Analyzer
 from faultrank.analysis.cut_sets import leading_cut_sets
 from faultrank.analysis.dependent.pair_importance import dependencies
 from faultrank.analysis.diagnosis import diagnose
+from faultrank.analysis.operations.plan import check_options, plan
+from faultrank.analysis.operations.status import status
+from faultrank.analysis.operations.suggestions import suggestions
 from faultrank.analysis.scenarios.analysis import GAP, analyse_scenarios
 from faultrank.analysis.scenarios.elements import element_ranking
 from faultrank.analysis.uncertainty import uncertainty
@@ -25,13 +28,14 @@ from faultrank.engine.results import Query
 from faultrank.engine.spectrum import HIGHEST_DEGREE
 from faultrank.live.lanes import Lane
 from faultrank.model.changes import SetState
-from faultrank.model.errors import Reason, check_limit, quoted, refusal, suggestion
+from faultrank.model.errors import Reason, Refusal, check_limit, quoted, refusal, suggestion
 from faultrank.model.parts import State
 from faultrank.model.records import joint_law
 from faultrank.model.records.kinds import Conditional, DependentGroup
 from faultrank.rpc.wire import elements as wire_elements
 from faultrank.rpc.wire import model as wire_model
 from faultrank.rpc.wire import model_records as wire_records
+from faultrank.rpc.wire import operations as wire_operations
 from faultrank.rpc.wire import results as wire_results
 from faultrank.rpc.wire.expressions import invalid, optional
 from faultrank.rpc.wire.results import METHODS, ranking_message
@@ -40,6 +44,7 @@ from faultrank_client.v1.analysis_pb2 import CutSet
 
 DESCRIPTOR = pb.DESCRIPTOR.services_by_name["FaultRankService"]
 _MOST_ITEMS = 10_000
+_MOST_OPTIONS = 200
 _MOST_SERIES_ROWS = 2_000_000
 
 
@@ -79,7 +84,7 @@ def _series(analyzer: Analyzer, request: Any, points: Sequence[float]) -> Query:
     check_limit("series_points", _MOST_ITEMS, len(points), "rankings in a series")
     listed = min(len(analyzer.model.components), 2**32 if query.top is None else query.top)
     check_limit("series_rows", _MOST_SERIES_ROWS, listed * len(points), "rows in a series")
-    return query
+    return msgspec.structs.replace(query, with_situation=False)
 
 
 def _timeline(analyzer: Analyzer, request: pb.GetTimelineRequest) -> pb.GetTimelineResponse:
@@ -210,6 +215,34 @@ def _scenarios(
     return pb.GetScenarioAnalysisResponse(**_fields(found))
 
 
+def _status(analyzer: Analyzer, request: pb.GetStatusRequest) -> pb.GetStatusResponse:
+    check_limit("top_events", _MOST_ITEMS, len(request.top_events), "top events")
+    tops = (list(request.top_events) or analyzer.model.top_events)[: optional(request, "top")]
+    response = wire_operations.status_response(analyzer.model)
+    for top in tops:
+        analyzer.cache.control.checkpoint(f"Looking at {top}")
+        try:
+            found = status(analyzer, top)
+        except Refusal as refused:
+            if request.top_events:
+                raise
+            response.refused.add(top_event=top, reason=refused.reason.name, message=str(refused))
+        else:
+            response.top_events.append(wire_operations.status_message(analyzer.model, found))
+    return response
+
+
+def _plan(analyzer: Analyzer, request: pb.PlanRequest) -> pb.PlanResponse:
+    check_limit("options", _MOST_OPTIONS, len(request.options), "options")
+    changes = sum(len(option.changes) for option in request.options)
+    check_limit("option_changes", _MOST_ITEMS, changes, "changes in all the options")
+    options = wire_operations.options(request.options)
+    check_options(options, request.budget)
+    options = options or suggestions(analyzer, request.top_event)
+    found = plan(analyzer, request.top_event, options, request.budget, request.max_evaluations)
+    return wire_operations.plan_response(analyzer.model, found, options)
+
+
 _COMPONENTS = SharedRanking(wire_results.query, Analyzer.ranking, ranking_message)
 _ELEMENTS = SharedRanking(wire_elements.query, element_ranking, wire_elements.ranking_message)
 
@@ -218,6 +251,8 @@ QUESTIONS = {
     "WatchElementRanking": Question(_ELEMENTS, Lane.PUSH, Cancellation.UNLESS_ASKED_AGAIN),
     "GetRanking": Question(_COMPONENTS, Lane.READ, Cancellation.UNLESS_ASKED_AGAIN),
     "GetElementRanking": Question(_ELEMENTS, Lane.READ, Cancellation.UNLESS_ASKED_AGAIN),
+    "GetStatus": Question(_status, Lane.READ, Cancellation.AT_ONCE),
+    "Plan": Question(_plan, Lane.STUDY, Cancellation.AT_ONCE),
     "WhatIf": Question(_what_if, Lane.STUDY, Cancellation.AT_ONCE),
     "GetTimeline": Question(_timeline, Lane.STUDY, Cancellation.AT_ONCE),
     "Sweep": Question(_sweep, Lane.STUDY, Cancellation.AT_ONCE),

@@ -5,7 +5,15 @@ from typing import Any
 
 from faultrank.engine.approximation import Method
 from faultrank.engine.measures import DEFAULT_MEASURE, MEASURES
-from faultrank.engine.results import Coefficient, Coherence, Interval, Query, Ranking, Spectrum
+from faultrank.engine.results import (
+    Coefficient,
+    Coherence,
+    Interval,
+    Query,
+    Ranking,
+    Situation,
+    Spectrum,
+)
 from faultrank.model import caveats
 from faultrank.model.model import Model
 from faultrank.rpc.wire.expressions import invalid, optional
@@ -13,6 +21,7 @@ from faultrank.rpc.wire.model import STATES
 from faultrank_client.v1 import ranking_pb2, spectrum_pb2
 
 _STALE_INPUTS_LISTED = 100
+_NAMES_IN_A_RANKING = 20
 METHODS = {method: ranking_pb2.Method.Value(f"METHOD_{method.name}") for method in Method}
 _MEASURES = {name: ranking_pb2.Measure.Value(f"MEASURE_{name.upper()}") for name in MEASURES}
 _MEASURE_OF: dict[int, str] = {0: DEFAULT_MEASURE} | {n: name for name, n in _MEASURES.items()}
@@ -30,6 +39,7 @@ def query(message: ranking_pb2.RankingQuery) -> Query:
         message.top_event,
         tuple(m for m in also if m != by),
         weighted=message.severity_weighted,
+        with_situation=not message.severity_weighted,
     )
 
 
@@ -49,6 +59,17 @@ def add_stale_inputs(message: Any, model: Model) -> list[caveats.Stale]:
     return stale
 
 
+def fill_situation(message: ranking_pb2.Situation, situation: Situation, most: int) -> None:
+    message.has_occurred = situation.has_occurred
+    message.failed.extend(situation.failed[:most])
+    message.failed_count = len(situation.failed)
+    if situation.single_points is not None:
+        message.single_points.extend(situation.single_points[:most])
+        message.single_point_count = len(situation.single_points)
+    message.new_single_points.extend(situation.new_single_points[:most])
+    message.new_single_point_count = len(situation.new_single_points)
+
+
 def ranking_message(ranking: Ranking) -> ranking_pb2.Ranking:
     main = ranking.figures[ranking.by]
     source = ranking.model
@@ -63,6 +84,8 @@ def ranking_message(ranking: Ranking) -> ranking_pb2.Ranking:
         mission_time=source.parameters.mission_time,
         notes=ranking.notes,
     )
+    if ranking.situation:
+        fill_situation(message.situation, ranking.situation, _NAMES_IN_A_RANKING)
     if source.records:
         message.notes.extend(caveats.notes(source, add_stale_inputs(message, source)))
     others = [(name, figures) for name, figures in ranking.figures.items() if name != ranking.by]

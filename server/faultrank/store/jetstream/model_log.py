@@ -67,6 +67,7 @@ class ModelLog:
         self._snapshots = f"{self._kept}.snapshots"
         self._receipts = f"{self._kept}.receipts"
         self._orders = f"{self._kept}.orders"
+        self._risks = f"{self._kept}.risks"
 
     async def extend(self, entries: Sequence[Entry], *, restoring: bool = False) -> Logged:
         """Add one record after `head`, and move `head` to it. Raises `Overtaken`."""
@@ -271,6 +272,13 @@ class ModelLog:
         while len(body := encode(dict(merged))) > 2 * INLINE_BYTES:
             merged = merged[len(merged) // 4 + 1 :]
         await self._stream.publish(self._orders, body, replace=True)
+
+    async def risks(self) -> bytes:
+        last = await self._stream.last(self._risks)
+        return last.body if last else b""
+
+    async def keep_risks(self, payload: bytes) -> None:
+        await self._stream.publish(self._risks, payload, replace=True)
 
     async def erase(self) -> None:
         """Drop all but `head`, which records the deletion and carries the subject's sequence on."""

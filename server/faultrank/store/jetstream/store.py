@@ -234,6 +234,15 @@ class JetStreamStore:
         if log := await self._current(name):
             await log.keep_orders(orders)
 
+    async def risks(self, name: str) -> bytes:
+        log = await self._current(name)
+        return await log.risks() if log else b""
+
+    async def keep_risks(self, name: str, incarnation: str, payload: bytes) -> None:
+        log = await self._current(name)
+        if log and log.head.incarnation == incarnation:
+            await log.keep_risks(payload)
+
     async def _archive(self, name: str) -> Archive | None:
         for _ in range(_READS_AGAINST_COMPACTION):
             if (log := await self._current(name)) is None:
@@ -251,6 +260,7 @@ class JetStreamStore:
                     {at: model for at, model in snapshots.items() if first <= at <= last},
                     {request: at for request, at in (await log.receipts()).items() if at < first},
                     await log.orders(),
+                    await log.risks(),
                 )
         raise damaged(f"revisions of {quoted(name)} are missing")
 
@@ -275,6 +285,8 @@ class JetStreamStore:
         await log.keep_receipts(model.receipts)
         if model.orders:
             await log.keep_orders(model.orders)
+        if model.risks:
+            await log.keep_risks(model.risks)
         *earlier, last = _groups(model.entries)
         if earlier:
             await self._mark_doubtful(model.name)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from faultrank.store.encoding import Entry
 from faultrank.store.sqlite import file as sqlite_file
-from faultrank.store.sqlite.rows import insert_entries, new_model_id, parse_order
+from faultrank.store.sqlite.rows import insert_entries, keep_risks, new_model_id, parse_order, risks
 
 _ENTRY_COLUMNS = "revision, time, author, request_id, whole_model, payload"
 
@@ -26,6 +26,7 @@ class Archive(NamedTuple):
     receipts: dict[str, int]
     """Those of the revisions before `entries`."""
     orders: dict[str, tuple[int, ...]]
+    risks: bytes
 
 
 def names(path: Path) -> list[str]:
@@ -53,6 +54,7 @@ def read(path: Path) -> Iterator[Archive]:
                 dict(snapshots),
                 dict(receipts),
                 {digest: order for digest, text in orders if (order := parse_order(text))},
+                risks(db, name),
             )
 
 
@@ -76,4 +78,6 @@ def add(path: Path, archive: Archive) -> None:
             ("orders", [(digest, json.dumps(order)) for digest, order in archive.orders.items()]),
         ):
             db.executemany(f"INSERT INTO {table} VALUES (?, ?, ?)", [(model, *r) for r in rows])
+        if archive.risks:
+            keep_risks(db, model, archive.risks)
         db.execute("COMMIT")

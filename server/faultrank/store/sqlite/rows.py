@@ -138,3 +138,26 @@ def sweep(db: sqlite3.Connection, model: int) -> bool:
         )
         has_more = has_more or removed.rowcount == most
     return has_more
+
+
+def _has_risks(db: sqlite3.Connection) -> bool:
+    """The table is made when it is first needed, so a store without it opens as it is."""
+    return bool(db.execute("SELECT 1 FROM sqlite_master WHERE name = 'risks'").fetchone())
+
+
+def risks(db: sqlite3.Connection, name: str) -> bytes:
+    query = "SELECT payload FROM risks JOIN models ON model = id WHERE name = ?"
+    row = db.execute(query, (name,)).fetchone() if _has_risks(db) else None
+    return row[0] if row else b""
+
+
+def keep_risks(db: sqlite3.Connection, model: int, payload: bytes) -> None:
+    db.execute(
+        "CREATE TABLE IF NOT EXISTS risks (model INTEGER PRIMARY KEY, payload BLOB NOT NULL)"
+    )
+    db.execute("INSERT OR REPLACE INTO risks VALUES (?, ?)", (model, payload))
+
+
+def forget_risks(db: sqlite3.Connection, model: int) -> None:
+    if _has_risks(db):
+        db.execute("DELETE FROM risks WHERE model = ?", (model,))

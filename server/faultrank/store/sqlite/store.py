@@ -107,6 +107,7 @@ class SqliteStore:
             row = name, model, incarnation, first.revision, first.request_id
             db.execute("INSERT INTO models VALUES (?, ?, ?, ?, ?)", row)
             rows.insert_entries(db, model, [first])
+            rows.forget_risks(db, model)  # A release without them may have deleted the id's owner.
 
         await self._write(work)
 
@@ -138,6 +139,7 @@ class SqliteStore:
             if not gone:
                 raise Conflict
             [(model, created_by)] = gone
+            rows.forget_risks(db, model)
             ended = [
                 (name, request, incarnation) for request in (created_by, request_id) if request
             ]
@@ -218,6 +220,17 @@ class SqliteStore:
                     " ORDER BY rowid DESC LIMIT -1 OFFSET ?)",
                     (model, _ORDERS_KEPT),
                 )
+
+        await self._write(work)
+
+    async def risks(self, name: str) -> bytes:
+        return await self._read(lambda db: rows.risks(db, name))
+
+    async def keep_risks(self, name: str, incarnation: str, payload: bytes) -> None:
+        def work(db: sqlite3.Connection) -> None:
+            query = "SELECT id FROM models WHERE name = ? AND incarnation = ?"
+            for (model,) in db.execute(query, (name, incarnation)).fetchall():
+                rows.keep_risks(db, model, payload)
 
         await self._write(work)
 
