@@ -1,10 +1,11 @@
 """Putting a question to files or to a live model. Both give the same answers in the same form."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Annotated, TypeVar
+from typing import TYPE_CHECKING, Annotated, TypeVar
 
 from typer import Argument, Option
 
@@ -14,6 +15,9 @@ from faultrank.cli.options import Effort, Reading, Server, bad_usage
 from faultrank.cli.output.progress import Progress
 from faultrank.engine.budget import Control
 from faultrank.model.model import Model
+
+if TYPE_CHECKING:
+    from faultrank.analysis.analyzer import Analyzer
 
 Result = TypeVar("Result")
 
@@ -38,13 +42,16 @@ class Local:
     def _announce(self, compiling: bool) -> None:
         self._shown.aside = "Compiling the engine; this happens once" if compiling else ""
 
-    def ask(self, call: Call[Result]) -> Result:
-        from faultrank.rpc.handlers.questions import respond
-
+    def run(self, work: "Callable[[Analyzer], Result]") -> Result:
         progress = nullcontext(self.progress) if self.progress else Progress("Analysing")
         with progress as shown:
             self._shown = shown
-            result = call.read(respond(call.method, call.request, self._analyzer))
+            return work(self._analyzer)
+
+    def ask(self, call: Call[Result]) -> Result:
+        from faultrank.rpc.handlers.questions import respond
+
+        result = call.read(self.run(partial(respond, call.method, call.request)))
         assert not isinstance(result, Call)
         return result
 

@@ -2,8 +2,9 @@
 
 import math
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from itertools import chain
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -26,7 +27,7 @@ from faultrank.cli.options import (
     bad_usage,
     number,
 )
-from faultrank.cli.output import display, ranking_view
+from faultrank.cli.output import display, ranking_view, situation_view
 from faultrank.cli.output.progress import Progress
 from faultrank.cli.target import Remote, Subject, local
 from faultrank.engine.measures import DEFAULT_MEASURE, USUAL_MEASURES, measure_named
@@ -36,6 +37,8 @@ from faultrank_client.results import Ranking
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
+
+    from faultrank_client import Client
 
 Suppose = Annotated[
     list[str] | None,
@@ -108,8 +111,8 @@ def watch(
     """Follow a live ranking: a table in a terminal, and JSON lines in a pipe."""
     if order_only and threshold is not None:
         raise bad_usage("give --order-only or --threshold, not both")
-    screen = LiveScreen()
     with connection.connect() as client:
+        screen = LiveScreen(partial(_repairs, client))
         rankings = client.watch(
             model,
             measure_named(by or DEFAULT_MEASURE).name,
@@ -132,11 +135,21 @@ def watch(
                 display.write(to_json(ranking_view.document(ranking, moves=True), one_line=True))
 
 
+def _repairs(client: "Client", ranking: Ranking) -> list[str]:
+    try:
+        [status] = client.status(ranking.model, [ranking.top_event]).top_events
+    except FaultRankError:
+        return []  # The watch itself says if the server or the model is gone.
+    return list(situation_view.repairs(status))
+
+
 class LiveScreen:
     """A table that redraws in place, and says plainly when it may be out of date."""
 
-    def __init__(self) -> None:
+    def __init__(self, repairs_of: Callable[[Ranking], list[str]] = lambda _ranking: []) -> None:
         self.notes: list[str] = []
+        self._repairs_of = repairs_of
+        self._repairs: list[str] = []
         self._ranking: Ranking | None = None
         self._connected = True
         self._refusal: FaultRankError | None = None
@@ -165,6 +178,10 @@ class LiveScreen:
                 self._ranking = (
                     ranking if ranking.moves or not last else replace(ranking, moves=last.moves)
                 )
+                if not last or last.situation != ranking.situation:
+                    self._repairs = []
+                    if ranking.situation and ranking.situation.has_occurred:
+                        self._repairs = self._repairs_of(ranking)
 
     def _render(self) -> "RenderableType":
         from rich.console import Group
@@ -177,7 +194,8 @@ class LiveScreen:
             alarms.append(f"Out of date: {self._refusal}")
         banners = (Text(alarm, "bold white on red") for alarm in alarms)
         parts = ranking_view.view(self._ranking) if self._ranking else ()
-        return Group(*banners, *parts, *(Text(note, "yellow") for note in self.notes))
+        repairs = (Text(sentence, "bold") for sentence in self._repairs)
+        return Group(*banners, *repairs, *parts, *(Text(note, "yellow") for note in self.notes))
 
 
 def timeline(

@@ -11,26 +11,57 @@ from faultrank.formats.text import decode
 from faultrank.formats.yaml_fields import Fields
 from faultrank.model.errors import Refusal
 from faultrank.rpc.wire.expressions import expression_fields
+from faultrank_client.operations import Option
 from faultrank_client.v1.change_pb2 import Change
 
 _SUMMARY = 100
+_OPTION_KEYS = ("name", "cost", "changes")
 
 
 def read_changes(source: Source) -> list[Change]:
+    fields, root = _opened(source)
+    batch = _changes(fields, root)
+    if fields.document.problems:
+        raise Refusal(fields.document.problems)
+    return batch
+
+
+def read_options(source: Source) -> list[Option]:
+    """A list of `{name, cost, changes}`."""
+    fields, root = _opened(source)
+    options = []
+    with fields.item("the options", "", root):
+        nodes = fields.items(root)
+        if not nodes:
+            raise ValueError("there are none; without --options, the plan offers its own")
+        for position, node in enumerate(nodes, 1):
+            with fields.item(f"option {position}", "", node):
+                keys = fields.keyed(node, _OPTION_KEYS)
+                if missing := [key for key in _OPTION_KEYS if key not in keys]:
+                    raise ValueError(f"it has no `{missing[0]}`")
+                name = fields.text(keys["name"])
+                cost = fields.number(keys["cost"])
+                options.append(Option(name, cost, _changes(fields, keys["changes"])))
+    if fields.document.problems:
+        raise Refusal(fields.document.problems)
+    return options
+
+
+def _opened(source: Source) -> tuple[Fields, yaml_tree.Node]:
     document = Document(ReadOptions(nesting=80))
     root = yaml_tree.parse(decode(source.content, source.name), source.name, document)
-    fields = Fields(document, source.name)
+    return Fields(document, source.name), root
+
+
+def _changes(fields: Fields, listed: yaml_tree.Node) -> list[Change]:
     batch = []
-    for position, node in enumerate(fields.items(root), 1):
+    for position, node in enumerate(fields.items(listed), 1):
         with fields.item(f"change {position}", "", node):
             try:
-                batch.append(
-                    json_format.ParseDict(_message(fields, node, Change.DESCRIPTOR), Change())
-                )
+                data = _message(fields, node, Change.DESCRIPTOR)
+                batch.append(json_format.ParseDict(data, Change()))
             except json_format.ParseError as error:
                 raise ValueError(error) from None
-    if document.problems:
-        raise Refusal(document.problems)
     return batch
 
 

@@ -9,12 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 from faultrank.cli.options import Output
 from faultrank.cli.output.display import emit, figure, table
+from faultrank.cli.output.situation_view import alarms
 from faultrank_client.results import Interval, RankedComponent, Ranking
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
 
 _BAR = 16
+_USUAL_WIDTH = 80
+"""In a pipe, unless COLUMNS says otherwise."""
 _SCREENFUL = 25
 _BESIDE = (
     "birnbaum",
@@ -63,6 +66,7 @@ def document(ranking: Ranking, *, moves: bool = False) -> dict[str, Any]:
         "component_count": ranking.component_count,
         **({"notes": ranking.notes} if ranking.notes else {}),
         **stale_fields(ranking),
+        **({"situation": asdict(ranking.situation)} if ranking.situation else {}),
         "components": ranking.to_rows(),
         **({"moves": [asdict(move) for move in ranking.moves]} if moves else {}),
     }
@@ -184,7 +188,7 @@ def view(ranking: Ranking, most: int | None = None) -> "Iterator[RenderableType]
     extras |= {name: values(name) for name in beside if name in ranking.methods and name != by}
     extras[""] = [Text("█" * round(_BAR * _strength(c, listed[0], by)), "cyan") for c in listed]
     extras["label"] = [" ".join(c.label.split()) for c in listed]
-    room = shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize
+    room = shutil.get_terminal_size((_USUAL_WIDTH, 0)).columns
     for name, cells in extras.items():
         widths = (
             max(len(str(cell)) for cell in (head, *column)) + 2
@@ -194,6 +198,9 @@ def view(ranking: Ranking, most: int | None = None) -> "Iterator[RenderableType]
             columns[name] = cells
 
     yield Text(headline(ranking), "bold")
+    if situation := ranking.situation:
+        style = "bold white on red" if situation.has_occurred else "bold red"
+        yield from (Text(alarm, style) for alarm in alarms(ranking.top_event, situation))
     inexact = [
         f"{name} is {method}"
         for name, method in ranking.methods.items()
