@@ -15,6 +15,35 @@ groups:
         expr: increase(faultrank_refusals_total{reason="INTERNAL"}[15m]) > 0
         annotations:
           summary: The log has a traceback worth reporting.
+      # The cause is looked up for the text, as a label that changes would start the alert anew.
+      - alert: FaultrankOutage
+        expr: faultrank_top_event_occurred == 1
+        annotations:
+          summary: >-
+            {{ $labels.top_event }} of {{ $labels.model }} is down.
+            {{ with printf "faultrank_top_event_leading_cause{model=%q,top_event=%q}" $labels.model $labels.top_event | query -}}
+            Start by repairing {{ . | first | label "cause" }}.
+            {{- end }}
+      - alert: FaultrankSloAtRisk
+        expr: >-
+          max without (method) (faultrank_top_event_probability) > (1 - faultrank_top_event_slo) * (1 + 1e-9)
+          unless faultrank_top_event_occurred == 1
+        for: 1m
+        annotations:
+          summary: >-
+            {{ $labels.top_event }} of {{ $labels.model }} is down with probability {{ printf "%.3g" $value }}, more than its SLO allows.
+            {{ with printf "faultrank_top_event_leading_cause{model=%q,top_event=%q}" $labels.model $labels.top_event | query -}}
+            The leading cause is {{ . | first | label "cause" }}.
+            {{- end }}
+      - alert: FaultrankNewSinglePoints
+        expr: faultrank_top_event_new_single_points > 0
+        for: 10m
+        annotations:
+          summary: >-
+            {{ $labels.top_event }} of {{ $labels.model }} has lost redundancy, and has {{ $value }} new single points of failure.
+            {{ with printf "faultrank_top_event_leading_cause{model=%q,top_event=%q}" $labels.model $labels.top_event | query -}}
+            The leading cause is {{ . | first | label "cause" }}.
+            {{- end }}
       - alert: FaultrankRiskHigh
         expr: faultrank_top_probability > 0.01
         for: 1m

@@ -42,12 +42,13 @@ def web_server(answer):
 
 
 class Prometheus:
-    def __init__(self, folder, targets):
+    def __init__(self, folder, targets, rules=()):
         jobs = [
             {"job_name": job, "static_configs": [{"targets": [address]}]}
             for job, address in targets.items()
         ]
-        settings = {"global": {"scrape_interval": "1s"}, "scrape_configs": jobs}
+        intervals = {"scrape_interval": "1s", "evaluation_interval": "1s"}
+        settings = {"global": intervals, "scrape_configs": jobs, "rule_files": [*map(str, rules)]}
         (folder / "prometheus.yml").write_text(json.dumps(settings))
         self._log = folder / "log"
         command = [
@@ -68,6 +69,11 @@ class Prometheus:
     def values(self, query):
         body = http(self._endpoint, f"/api/v1/query?{urlencode({'query': query})}")[1]
         return [float(series["value"][1]) for series in json.loads(body)["data"]["result"]]
+
+    def alerts(self):
+        """The names and summaries of those that are pending or firing."""
+        alerts = json.loads(http(self._endpoint, "/api/v1/alerts")[1])["data"]["alerts"]
+        return sorted((a["labels"]["alertname"], a["annotations"]["summary"]) for a in alerts)
 
     def stop(self):
         self._process.kill()

@@ -14,6 +14,7 @@ from faultrank_client import Client, InvalidInput, changes
 from faultrank_client.v1 import service_pb2 as pb
 from tests.support.checks import close
 from tests.support.running import (
+    CLUSTER,
     ROOT,
     SHOP,
     SMALL,
@@ -79,8 +80,8 @@ def test_a_stalled_subscriber_shows_as_lag_and_holds_up_no_one(start_server):
 
 @needs("promtool")
 def test_the_alert_rules_are_sound_and_name_real_metrics(server, client, name):
-    client.load(name, SMALL)
-    client.ranking(name, "criticality", 10)
+    client.load(name, CLUSTER)
+    client.status(name)
     exposed = http(server, "/metrics")[1]
     subprocess.run(["promtool", "check", "metrics"], input=exposed, check=True)
     for command in (["check", "rules", "alerts.yml"], ["test", "rules", "alerts_test.yml"]):

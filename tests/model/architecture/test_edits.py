@@ -167,5 +167,5 @@ def test_a_long_cycle_of_plain_calls_takes_one_more_gate():
 
 def test_a_service_that_is_taken_for_a_component_is_named_as_such():
     model = read("services: {web: {replicas: 2, replica: 0.1, probability: 0.01}}")
-    with pytest.raises(Refusal, match="'web' is a service.*'web/0' or 'web/self'"):
+    with pytest.raises(Refusal, match=r"'web' is a service.*'web/0' or 'web/self'"):
         apply(model, [ch.SetProbabilities(["web"], [0.5])])
