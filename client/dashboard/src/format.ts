@@ -58,3 +58,26 @@ export function formatTime(time: number): string {
 export function counted(count: number, noun: string): string {
   return `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 }
+
+/** An availability, with two digits of what it lacks. */
+export function formatAvailability(share: number): string {
+  if (share >= 1) return "100%";
+  const decimals = Math.min(Math.max(Math.ceil(-Math.log10(1 - share) - 1e-9) - 1, 1), 10);
+  return `${Number((100 * share).toFixed(decimals))}%`;
+}
+
+export function formatShare(share: number): string {
+  if (share >= 0.995 && share < 1) return ">99%";
+  return share > 0 && share < 0.005 ? "<1%" : `${Math.round(100 * share)}%`;
+}
+
+export function formatMinutes(minutes: number): string {
+  const [amount, unit] = minutes < 120 ? [minutes, "min"] : [minutes / 60, "h"];
+  return `${Number(amount.toPrecision(amount < 10 ? 2 : 3))} ${unit}`;
+}
+
+/** The first few of a list of `count` names. */
+export function some(names: string[], count = names.length, most = 5): string {
+  const more = count > most ? ` and ${(count - most).toLocaleString("en")} more` : "";
+  return names.slice(0, most).join(", ") + more;
+}

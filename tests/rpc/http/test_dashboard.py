@@ -8,7 +8,7 @@ import struct
 from faultrank.rpc.token_file import issue_token
 from faultrank_client import Client, changes, records
 from faultrank_client.v1 import service_pb2 as pb
-from tests.support.running import SHOP, SMALL, stub
+from tests.support.running import CLUSTER, SHOP, SMALL, faultrank, stub
 
 MARKUP = '<img src=x onerror="window.hacked=1">'
 REPLAY_WATCH = """bytes => {
@@ -19,6 +19,16 @@ REPLAY_WATCH = """bytes => {
         return new Response(body, {headers: {"content-type": "application/connect+proto"}});
     };
 }"""
+OVERRUNS = """() => [...document.querySelectorAll("rect[height='34']")].flatMap(rect => {
+    const frame = rect.getBBox();
+    const found = [];
+    for (let text = rect.nextSibling; text?.tagName === "text"; text = text.nextSibling) {
+        const {x, width} = text.getBBox();
+        const isItsOwn = !text.hasAttribute("font-style");
+        if (isItsOwn && (x < frame.x || x + width > frame.x + frame.width)) found.push(text.textContent);
+    }
+    return found;
+})"""
 
 
 def expect(subject):
@@ -74,6 +84,59 @@ def test_a_streamed_change_reorders_the_page(open_page, server, client, name):
     client.delete(name)
     expect(page.get_by_role("status")).to_have_text("No ranking")
     expect(values(page)).to_have_count(0)
+
+
+def test_a_zone_outage_from_the_banner_to_the_explanation_to_the_repair(
+    open_page, server, client, name
+):
+    client.load(name, CLUSTER)
+    client.update(name, changes.set_state("zone-a", "failed"))
+    page = open_page(server, model=name)
+    situation = panel(page, "Situation")
+    expect(situation).to_contain_text("zone-a has failed, and checkout misses its SLO")
+    expect(situation).to_contain_text("10 new single points of failure: node-b1")
+    expect(page.get_by_role("list", name="Journeys")).to_contain_text("misses 99.8%")
+    expect(page.locator("[data-host=zone-a]")).to_have_class("culprit")
+    expect(page.locator("[data-service=db_primary]")).to_contain_text("down · 0 of 1 up")
+    expect(page.get_by_role("list", name="Fixes").locator("li").first).to_contain_text(
+        "repair zone-a"
+    )
+
+    situation.get_by_role("button", name="Why?").click()  # The rise came before the page opened.
+    explanation = panel(page, "Explanation")
+    expect(explanation).to_contain_text("Why it rose from 0.001183 to 0.05323")
+    expect(explanation.locator("li")).to_have_text([re.compile("zone-a 0.0001 to failed")])
+
+    client.update(name, changes.set_state("db_standby/0", "failed"))
+    expect(situation).to_contain_text("Outage: Customers cannot pay")
+    expect(situation.get_by_role("listitem").first).to_contain_text("repair zone-a")
+    expect(explanation.locator("li")).to_have_count(2)
+    expect(page).to_have_title(re.compile(r"^\(outage\)"))
+    assert "0" not in values(page).all_text_contents()
+
+    client.update(name, client.status(name).top_events[0].repairs[0].changes)
+    expect(situation).to_contain_text("db_standby/0 has failed")
+    client.update(name, changes.set_state("db_standby/0", "unknown"))
+    expect(situation).to_contain_text("Nothing has failed")
+    explanation.get_by_role("button", name="Close").click()
+    chart = page.locator(".chart.risk").bounding_box()
+    page.mouse.move(chart["x"] + 5, chart["y"] + 50)
+    page.mouse.down()
+    page.mouse.move(chart["x"] + chart["width"] - 1, chart["y"] + 50, steps=3)
+    page.mouse.up()
+    expect(explanation).to_contain_text("No change from revision 1 to 5")
+
+    page.set_viewport_size({"width": 360, "height": 740})
+    expect(top_probability(page)).to_be_in_viewport()
+    page.wait_for_function("() => document.documentElement.scrollWidth <= 360")
+
+
+def test_the_tree_shows_causes_and_counts_failures(open_page, server, client, name):
+    components = {"a": 0.1, "b": 0.1, "c": 0.1, "power": {"probability": 0.1, "fails": ["a", "b"]}}
+    client.load(name, model_file(components, {"top": {"at_least": 3, "of": ["a", "b", "c"]}}))
+    page = open_page(server, model=name)
+    expect(box(page, "top")).to_contain_text("if all 3 fail")
+    expect(box(page, "power").first).to_contain_text("Cause: power")
 
 
 def test_the_page_survives_a_restart_and_a_silent_server(open_page, start_server):
@@ -349,3 +412,15 @@ def test_more_tabs_than_a_browser_has_connections(open_page, server, client, nam
     expect(pages[0].get_by_role("status")).to_have_text("Paused")
     pages[0].evaluate(show, False)
     expect(pages[0].get_by_role("status")).to_have_text("Live")
+
+
+def test_the_report_leads_with_findings_and_its_text_fits(browser, tmp_path):
+    name = "PAYMENT-WORKER-WITH-A-VERY-LONG-NAME"
+    (tmp_path / "m.yaml").write_text(CLUSTER.read_text().replace("storefront", name))
+    page = browser.new_page()
+    page.set_content(faultrank("report", tmp_path / "m.yaml").stdout)
+    expect(page.locator("header")).to_contain_text("That meets its SLO of 99.8%.")
+    assert all(page.locator("svg text", has_text=f"NAME/{slot}").count() for slot in range(3))
+    overruns = page.evaluate(OVERRUNS)
+    page.close()
+    assert overruns == []

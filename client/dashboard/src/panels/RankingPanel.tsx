@@ -46,6 +46,12 @@ export function RankingPanel({ live, choice, onMeasure, selected, onSelect }: Pr
     >
       <p class="muted">{choice.question}</p>
       <Pending value={ranking} problem={problem} />
+      {ranking?.situation?.hasOccurred && choice.name !== "diagnostic" && (
+        <p class="row">
+          In an outage this measure says little, so components at 0 are left out.
+          <button onClick={() => onMeasure("diagnostic")}>Rank by Diagnostic</button>
+        </p>
+      )}
       {ranking && <Rows key={ranking.measure} {...{ ranking, selected, onSelect }} />}
     </Panel>
   );
@@ -69,7 +75,10 @@ function Rows({ ranking, selected, onSelect }: Selection & { ranking: Ranking })
   const moves = useRecentMoves(ranking);
   const { components, componentCount, method } = ranking;
   const shares = sharesOfLeader(components);
-  const found = components.filter((component) => matches(component, sought.trim()));
+  const isOutage = ranking.situation?.hasOccurred && !sought;
+  const found = components.filter((component) =>
+    isOutage ? component.value !== 0 : matches(component, sought.trim()),
+  );
   const shown = found.slice(0, rows);
   const notes = [...ranking.notes];
   if (method === Method.SAMPLED) {
@@ -103,7 +112,7 @@ function Rows({ ranking, selected, onSelect }: Selection & { ranking: Ranking })
         />
         <small class="grow">
           {shown.length} of {counted(componentCount, "component")}
-          {!sought && tieAtTheCut(ranking, rows)}
+          {!sought && !isOutage && tieAtTheCut(ranking, rows)}
         </small>
         {rows > FIRST_ROWS && <button onClick={() => setRows(FIRST_ROWS)}>Fewer</button>}
         {found.length > rows && <button onClick={() => setRows(rows + MORE_ROWS)}>More</button>}

@@ -2,6 +2,7 @@ import { Method } from "faultrank-client";
 import type { ComponentChildren } from "preact";
 
 import type { Answer } from "../hooks/useAnswer";
+import { HEAT_STEPS } from "../importance";
 import type { Problem } from "../problems";
 
 interface PanelProps {
@@ -77,11 +78,21 @@ export function Bar({ share, colour }: { share: number; colour: string }) {
   );
 }
 
-export function OnRequest({ onRequest }: { onRequest: () => void }) {
+export function OnRequest({ isLarge, onRequest }: { isLarge: boolean; onRequest: () => void }) {
   return (
     <p class="row muted">
-      This model is large, so keeping these current is heavy work for the server.
+      {isLarge && "This model is large, so keeping these current is heavy work for the server."}
       <button onClick={onRequest}>Show them</button>
     </p>
+  );
+}
+
+export function Legend() {
+  return (
+    <ul class="legend grow" aria-label="Colours">
+      {HEAT_STEPS.map((least, step) => (
+        <li class={`heat-${step}`}>{least ? `≥ ${100 * least}%` : "less"}</li>
+      ))}
+    </ul>
   );
 }

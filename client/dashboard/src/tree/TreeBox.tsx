@@ -1,6 +1,6 @@
 import { State, type Method, type RankedComponent } from "faultrank-client";
 
-import { counted, formatImportance } from "../format";
+import { formatImportance } from "../format";
 import { heatClass } from "../importance";
 import { shortened } from "./shortening";
 import { gateSign, type Structure } from "./structure";
@@ -25,13 +25,11 @@ function wording({ box, structure, ranked, method }: Props): [title: string, det
   const uses = structure.uses.get(name) ?? 0;
   const shared = uses > 1 ? ` · shared ×${uses}` : "";
   const gate = structure.gates.get(name);
-  if (gate) {
-    const inputs = box.children ? "" : ` · ${counted(gate.inputs.length, "input")}`;
-    return [gate.label || name, gateSign(gate) + inputs + shared];
-  }
+  if (gate) return [gate.label || name, gateSign(gate) + shared];
   const houseEvent = structure.houseEvents.get(name);
   if (houseEvent) return [name, `house event · ${houseEvent.occurred ? "on" : "off"}`];
-  const title = structure.components.get(name)?.label || name;
+  const component = structure.components.get(name);
+  const title = (component?.fails.length ? "Cause: " : "") + (component?.label || name);
   if (method === undefined) return [title, `component${shared}`];
   if (!ranked) return [title, `not among those ranked${shared}`];
   const place = ranked.value === undefined ? "" : `#${ranked.rank} · `;
@@ -44,6 +42,7 @@ export function TreeBox(props: Props) {
   const { box, structure, share, ranked, selected, current, onActivate } = props;
   const { name, leftOut } = box.data;
   const isGate = structure.gates.has(name);
+  const opens = isGate || structure.inputsOf(name).length > 0;
   const [title, detail] = wording(props);
   const kind = leftOut ? "rest" : isGate ? "gate" : "leaf";
   const failed = ranked?.state === State.FAILED ? "failed" : "";
@@ -54,7 +53,7 @@ export function TreeBox(props: Props) {
       role="treeitem"
       aria-label={`${title}, ${detail}`}
       aria-level={box.depth + 1}
-      aria-expanded={isGate ? Boolean(box.children) : undefined}
+      aria-expanded={opens ? Boolean(box.children) : undefined}
       aria-selected={selected}
       tabindex={current ? 0 : -1}
       data-name={name}
@@ -70,7 +69,7 @@ export function TreeBox(props: Props) {
       <text class="detail" x={isGate ? 18 : 31} y={27.5}>
         {detail}
       </text>
-      {isGate && (
+      {opens && (
         <g class="toggle" transform={`translate(${BOX.width} ${BOX.height / 2})`}>
           <circle r={7} />
           <path d={box.children ? "M-3.5 0h7" : "M-3.5 0h7M0 -3.5v7"} />

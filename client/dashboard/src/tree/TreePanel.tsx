@@ -3,9 +3,9 @@ import type { GetModelResponse, Model, Ranking } from "faultrank-client";
 import { useLayoutEffect, useMemo, useRef, useState } from "preact/hooks";
 
 import type { Answer } from "../hooks/useAnswer";
-import { HEAT_STEPS, heatClass, sharesOfLeader } from "../importance";
+import { heatClass, sharesOfLeader } from "../importance";
 import type { MeasureChoice } from "../measures";
-import { Panel, Pending } from "../panels/parts";
+import { Legend, Panel, Pending } from "../panels/parts";
 import { Revision } from "../panels/Revision";
 import { Structure } from "./structure";
 import { TreeBox } from "./TreeBox";
@@ -42,7 +42,7 @@ export function TreePanel({ content, definition, top, choice, ...common }: Props
     <Panel title="Fault tree" wide tags={<Revision revision={content.value?.info?.revision} />}>
       <p class="muted">
         {choice.title}, as a share of the leader's. A gate takes the colour of the most important
-        component below it.
+        component below it. A common cause stands under each component that it fails.
       </p>
       <Pending {...content} />
       {structure?.hasTop && <Diagram key={top} structure={structure} {...common} />}
@@ -114,7 +114,7 @@ function Diagram({ structure, ranking, selected, onSelect }: Common & { structur
     const { id, name, leftOut } = box.data;
     const toggled = new Set(opened);
     if (structure.components.has(name)) onSelect(name);
-    else if (!toggled.delete(id)) toggled.add(id);
+    if (!toggled.delete(id)) toggled.add(id);
     next.current = "focus";
     setOpened(toggled);
     setCurrentId(leftOut ? box.parent!.data.id : id);
@@ -122,7 +122,7 @@ function Diagram({ structure, ranking, selected, onSelect }: Common & { structur
 
   function onKeyDown(event: KeyboardEvent) {
     const index = boxes.indexOf(current);
-    const isClosedGate = structure.gates.has(current.data.name) && !current.children;
+    const isClosedGate = structure.inputsOf(current.data.name).length > 0 && !current.children;
     const actions: Record<string, () => void> = {
       ArrowDown: () => moveTo(boxes[index + 1]),
       ArrowUp: () => moveTo(boxes[index - 1]),
@@ -184,15 +184,5 @@ function Diagram({ structure, ranking, selected, onSelect }: Common & { structur
         </button>
       </footer>
     </>
-  );
-}
-
-function Legend() {
-  return (
-    <ul class="legend grow" aria-label="Colours">
-      {HEAT_STEPS.map((least, step) => (
-        <li class={`heat-${step}`}>{least ? `≥ ${100 * least}%` : "less"}</li>
-      ))}
-    </ul>
   );
 }

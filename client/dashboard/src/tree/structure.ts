@@ -7,6 +7,8 @@ export class Structure {
   readonly houseEvents: Map<string, HouseEvent>;
   /** How many gates under the top have each event as an input. */
   readonly uses = new Map<string, number>();
+  /** For each component that causes or FDEP gates can fail: those that do. */
+  private readonly causes = new Map<string, string[]>();
   /** Each event's gate on a shortest way to the top. */
   private readonly nearestGate = new Map<string, string>();
 
@@ -17,6 +19,10 @@ export class Structure {
     this.gates = new Map(model.gates.map((gate) => [gate.name, gate]));
     this.components = new Map(model.components.map((component) => [component.name, component]));
     this.houseEvents = new Map(model.houseEvents.map((event) => [event.name, event]));
+    for (const { name, fails } of model.components) this.noteCause(name, fails);
+    for (const { kind, inputs } of model.gates) {
+      if (kind === GateKind.FDEP) this.noteCause(inputs[0]!, inputs.slice(1));
+    }
     const reached = [top];
     for (const gate of reached) {
       for (const input of this.inputsOf(gate)) {
@@ -29,12 +35,17 @@ export class Structure {
     }
   }
 
+  private noteCause(cause: string, victims: string[]) {
+    for (const victim of victims) this.causes.set(victim, [...this.inputsOf(victim), cause]);
+  }
+
   get hasTop(): boolean {
     return [this.gates, this.components, this.houseEvents].some((events) => events.has(this.top));
   }
 
+  /** A gate's inputs, or a component's causes. */
   inputsOf(name: string): string[] {
-    return this.gates.get(name)?.inputs ?? [];
+    return this.gates.get(name)?.inputs ?? this.causes.get(name) ?? [];
   }
 
   /** The names from the top down to an event; none if it is not under the top. */
@@ -67,7 +78,14 @@ export class Structure {
   }
 }
 
+/** In words that cannot be read as a count of healthy inputs. */
 export function gateSign({ kind, minimum, inputs }: Gate): string {
-  if (kind === GateKind.AT_LEAST) return `${minimum} of ${inputs.length}`;
-  return (GateKind[kind] ?? "gate").replace("_", " ");
+  const count = inputs.length;
+  const needed = { [GateKind.OR]: 1, [GateKind.AND]: count, [GateKind.AT_LEAST]: minimum }[
+    kind as number
+  ];
+  if (needed === undefined) return `${(GateKind[kind] ?? "gate").replace("_", " ")} of ${count}`;
+  if (count === 1) return "if its input fails";
+  if (needed === 1) return `if any of ${count} fails`;
+  return needed === count ? `if all ${count} fail` : `if ${needed} of ${count} fail`;
 }

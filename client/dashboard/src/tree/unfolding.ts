@@ -74,7 +74,7 @@ export function layOut(
   const root: Box = { id: structure.top, name: structure.top };
   const pending = [root];
   for (const box of pending) {
-    if (!opened.has(box.id) || !structure.gates.has(box.name)) continue;
+    if (!opened.has(box.id) || structure.inputsOf(box.name).length === 0) continue;
     box.children = inputBoxes(box, structure.inputsOf(box.name), opened, shares);
     for (const child of box.children) pending.push(child);
   }
