@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from itertools import accumulate
 
-from faultrank.cli.report.markup import Markup, shortened, svg, tag
+from faultrank.cli.report.markup import Markup, fitted, shortened, svg, tag
 
 BLUE, ORANGE, GREY = "#2f6db3", "#d9782d", "#c3cad4"
 _GROUP_COLOURS = (BLUE, ORANGE, "#3c8d5a", "#9356b0", "#b0414a", "#6b7280")
@@ -22,7 +22,14 @@ def bars(
         y = 20 * at
         length = room * size / longest
         parts += [
-            tag("text", shortened(label, labels // 7), x=labels - 8, y=y + 14, text_anchor="end"),
+            fitted(
+                shortened(label, labels // 6),
+                labels - 8,
+                12,
+                x=labels - 8,
+                y=y + 14,
+                text_anchor="end",
+            ),
             tag("rect", x=labels, y=y + 3, width=float(length), height=14, rx=2, fill=BLUE),
             tag("text", shown, x=labels + length + 6.0, y=y + 14, fill="#4b5563"),
         ]

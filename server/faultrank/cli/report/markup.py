@@ -67,4 +67,24 @@ def svg(width: float, height: float, title: str, *content: Any) -> Markup:
 
 
 def shortened(text: str, length: int) -> str:
-    return text if len(text) <= length else text[: length - 1] + "…"
+    """Cut in the middle, as names often differ only in their ends."""
+    if len(text) <= length:
+        return text
+    start = length // 2
+    return f"{text[:start]}…{text[len(text) - (length - start - 1) :]}"
+
+
+def fitted(text: str, width: float, font_size: float, **attributes: Any) -> Markup:
+    """SVG text that is squeezed into a width, if a broad font might make it overrun."""
+    squeeze = {}
+    if sum(map(_breadth, text)) * font_size > width:
+        squeeze = {"textLength": float(width), "lengthAdjust": "spacingAndGlyphs"}
+    return tag("text", text, font_size=font_size, **squeeze, **attributes)
+
+
+def _breadth(letter: str) -> float:
+    """At most, as a share of the font's size."""
+    if letter in "ijlt./ -":
+        return 0.45
+    is_narrow = letter.isascii() and not letter.isupper() and letter not in "mw@%"
+    return 0.7 if is_narrow else 1.05

@@ -9,6 +9,7 @@ from faultrank.cli import calls
 from faultrank.cli.output.display import figure
 from faultrank.cli.output.ranking_view import headline
 from faultrank.cli.report.charts import bars
+from faultrank.cli.report.findings import findings
 from faultrank.cli.report.markup import Markup, table, tag
 from faultrank.cli.report.scenario_sections import ScenarioSections, Section
 from faultrank.cli.report.tree_diagram import tree_diagram
@@ -43,6 +44,9 @@ class _AnyModel:
             "Leading cut sets": self._cut_sets,
         }
         return [(title, _or_the_reason(write)) for title, write in parts.items()]
+
+    def findings(self) -> list[Any]:
+        return _or_the_reason(lambda: findings(self._ask, self._model, self._top))
 
     def _risk(self) -> Iterator[Any]:
         ranking = self._ask(
@@ -183,10 +187,9 @@ def _scenario_sections(local: Local, choices: Choices) -> list[Section]:
 
 
 def render(local: Local, title: str, choices: Choices) -> str:
-    sections = (
-        _scenario_sections(local, choices)
-        + _AnyModel(local, local.model.top_event(choices.top_event)).all()
-    )
+    any_model = _AnyModel(local, local.model.top_event(choices.top_event))
+    summary = any_model.findings()
+    sections = _scenario_sections(local, choices) + any_model.all()
     head = [
         Markup(
             '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
@@ -206,7 +209,7 @@ def render(local: Local, title: str, choices: Choices) -> str:
         tag("section", tag("h2", f"{at}. {name}"), parts, id=f"s{at}")
         for at, (name, parts) in enumerate(sections, 1)
     )
-    header = tag("header", tag("h1", "Failure analysis"), tag("p", title))
+    header = tag("header", tag("h1", "Failure analysis"), tag("p", title), summary)
     return "<!doctype html>\n" + tag(
         "html", tag("head", head), tag("body", header, contents, body), lang="en"
     )

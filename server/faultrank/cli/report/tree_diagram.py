@@ -1,14 +1,17 @@
 """A fault tree drawn from left to right, so that it grows down the page."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 from faultrank.cli.report.charts import BLUE, GREY
-from faultrank.cli.report.markup import Markup, shortened, svg, tag
-from faultrank.model.gate_kinds import GATE_RULES
+from faultrank.cli.report.markup import Markup, fitted, shortened, svg, tag
+from faultrank.model.gate_kinds import GATE_RULES, static_reading
 from faultrank.model.model import Model
+from faultrank.model.parts import Gate
 
-_BOX, _STEP, _ROW = 138, 176, 40
+_BOX, _STEP, _ROW = 156, 180, 40
+_LONGEST_NAME = 28
 _DEEPEST, _WIDEST, _MOST_ROWS = 4, 12, 26
 
 
@@ -54,75 +57,50 @@ def _place(box: _Box, row: int) -> int:
     return row + (not box.children)
 
 
+def _sign(gate: Gate) -> str:
+    """In words that cannot be read as a count of healthy inputs."""
+    rules = GATE_RULES[gate.kind]
+    if rules.is_dynamic or not rules.is_monotone:
+        return gate.kind.name.split("_")[-1]
+    count = len(gate.inputs)
+    needed = static_reading(gate).threshold
+    if count == 1:
+        return ""
+    if needed == 1:
+        return "any fails"
+    return "all fail" if needed == count else f"{needed} of {count} fail"
+
+
+def _shapes(model: Model, box: _Box, x: int, caption: str) -> Iterator[Markup]:
+    gate = model.gates.get(box.name)
+    look: dict[str, Any] = {"rx": 16, "fill": "white", "stroke": GREY}
+    if gate:
+        look = {"rx": 3, "fill": "#eaf1fa", "stroke": BLUE}
+    if box.remark:
+        look["stroke_dasharray"] = "4 3"
+    yield tag("rect", tag("title", box.name), x=x, y=box.y - 17, width=_BOX, height=34, **look)
+    name = shortened(box.name, _LONGEST_NAME)
+    yield fitted(name, _BOX - 18, 11, x=x + 10, y=box.y - 3, font_weight=600)
+    yield fitted(caption, 66, 10, x=x + 10, y=box.y + 11, fill="#4b5563")
+    if gate and (sign := _sign(gate)):
+        right = x + _BOX - 6
+        yield fitted(sign, _BOX - 86, 10, x=right, y=box.y + 11, text_anchor="end", fill=BLUE)
+
+
 def tree_diagram(model: Model, top: str, caption: Callable[[str], str]) -> tuple[Markup, list[str]]:
     """The picture, with `caption` under each name; and the gates that need a picture of their own."""
     boxes, closed = _grown(model, top)
     rows = _place(boxes[0], 0)
     lines = []
-    shapes = []
+    shapes: list[Markup] = []
     for box in boxes:
         x = 2 + _STEP * box.depth
-        gate = model.gates.get(box.name)
         for child in box.children:
-            lines.append(
-                tag(
-                    "path",
-                    d=f"M{x + _BOX} {box.y}h{(_STEP - _BOX) / 2}V{child.y}H{x + _STEP}",
-                    fill="none",
-                    stroke="#8b95a3",
-                )
-            )
-        if not box.name:
+            way = f"M{x + _BOX} {box.y}h{(_STEP - _BOX) / 2}V{child.y}H{x + _STEP}"
+            lines.append(tag("path", d=way, fill="none", stroke="#8b95a3"))
+        if box.name:
+            shapes += _shapes(model, box, x, caption(box.name))
+        else:
             shapes.append(tag("text", box.remark, x=x + 6, y=box.y + 4, font_style="italic"))
-            continue
-        look = (
-            {"rx": 3, "fill": "#eaf1fa", "stroke": BLUE}
-            if gate
-            else {"rx": 16, "fill": "white", "stroke": GREY}
-        )
-        dashes = {"stroke_dasharray": "4 3"} if box.remark else {}
-        shapes.append(
-            tag(
-                "rect",
-                tag("title", box.name),
-                x=x,
-                y=box.y - 17,
-                width=_BOX,
-                height=34,
-                **look,
-                **dashes,
-            )
-        )
-        shapes.append(
-            tag(
-                "text",
-                shortened(box.name, 19),
-                x=x + 10,
-                y=box.y - 3,
-                font_weight=600,
-                font_size=11,
-            )
-        )
-        shapes.append(
-            tag("text", caption(box.name), x=x + 10, y=box.y + 11, font_size=10, fill="#4b5563")
-        )
-        if gate and (len(gate.inputs) > 1 or not GATE_RULES[gate.kind].is_monotone):
-            kind = (
-                f"{gate.minimum} of {len(gate.inputs)}"
-                if gate.minimum
-                else gate.kind.name.split("_")[-1]
-            )
-            shapes.append(
-                tag(
-                    "text",
-                    kind,
-                    x=x + _BOX - 6,
-                    y=box.y + 11,
-                    font_size=10,
-                    text_anchor="end",
-                    fill=BLUE,
-                    font_weight=700,
-                )
-            )
     width = _STEP * max(box.depth for box in boxes) + _BOX + 4
     return svg(width, _ROW * rows, f"Fault tree of {top}", lines, shapes), closed
