@@ -10,6 +10,7 @@ SECTIONS = (
     "service",
     "fleets",
     "imports",
+    "operations",
     "scaling",
     "causes",
     "scenarios",

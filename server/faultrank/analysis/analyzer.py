@@ -182,8 +182,9 @@ def _add_situation(ranking: Ranking, engine: Engine, dependent: DependentRanker 
     elif situation.has_occurred and not is_certain:
         # Under a negation or a priority gate it is only so for now, or not at all.
         situation = Situation(False, situation.failed, None, ())
-    elif dependent and (cause := dependent.why_not_static(independent=False)):
-        ranking.notes += (_STATIC_SINGLE_POINTS.format(cause),)
+    elif dependent and situation.single_points:
+        cause = dependent.why_not_static(independent=False)
+        ranking.notes += (_STATIC_SINGLE_POINTS.format(cause),) if cause else ()
     ranking.situation = situation
 
 

@@ -38,7 +38,8 @@ SEEDS = range(int(os.environ.get("FAULTRANK_SEEDS", "30")))
 def explained(before, after, top_event=""):
     found = explain(before, after, top_event, DiagramCache())
     total = math.fsum(line.change for line in found.contributions)
-    assert abs(total - (found.after - found.before)) <= 1e-12 * max(found.before, found.after)
+    largest = max(found.before, found.after, *(abs(line.change) for line in found.contributions))
+    assert abs(total - (found.after - found.before)) <= 2 * math.ulp(largest)
     return found
 
 

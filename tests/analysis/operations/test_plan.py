@@ -101,7 +101,7 @@ def test_with_any_edits_of_any_tree(seed):
     assert_equals_brute_force(model, options_from(rng, model, random_batch, 7), rng.randint(2, 12))
 
 
-@pytest.mark.parametrize("seed", SEEDS[::3])
+@pytest.mark.parametrize("seed", [*SEEDS[::3], 60, 321])
 def test_with_causes_and_parameters(seed):
     model = read("""
     parameters: {x: 0.3, y: 0.4}
@@ -163,3 +163,10 @@ def test_its_own_options_suit_the_trouble():
     wanted = ["move web/1 to n3", "move db/1 to n3", "one more replica of web, on n3", "repair n4"]
     assert {*wanted, "halve the downtime of n1"} <= {option.name for option in options}
     assert_equals_brute_force(model, options, 2)
+
+
+def test_its_own_options_look_past_the_first_repair():
+    failures = [ch.SetState(name, State.FAILED) for name in ("zone-a", "payment_gateway/self")]
+    analyzer = Analyzer(apply(read_file(CLUSTER), failures)[0])
+    chosen = plan(analyzer, "", suggestions(analyzer, ""), 2).chosen
+    assert [option.name for option in chosen] == ["repair payment_gateway/self", "repair zone-a"]

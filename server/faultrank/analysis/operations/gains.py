@@ -15,7 +15,7 @@ An option for which none of that can be shown has no bound, and is always tried.
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from faultrank.analysis.analyzer import Analyzer
@@ -50,6 +50,8 @@ class _Effect(NamedTuple):
     """Those that it may make likelier."""
     named: frozenset[str]
     """Those that its gates read."""
+    records: frozenset[str]
+    """The names of the records that it edits."""
 
 
 class Item(NamedTuple):
@@ -60,6 +62,28 @@ class Item(NamedTuple):
 def _is_monotone(model: Model, names: Iterable[str]) -> bool:
     gates = filter(None, map(model.gates.get, names))
     return all(GATE_RULES[gate.kind].is_monotone for gate in gates)
+
+
+def _gives_only_numbers(option: Alone) -> bool:
+    """So that it makes nothing new read a parameter."""
+    for change in option.changes:
+        match change:
+            case ch.SetProbabilities() | ch.SetState():
+                continue
+            case ch.SetChance(_, float()) | ch.SetParameter(_, float()):
+                continue
+        return False
+    return True
+
+
+def _records_in(changes: Iterable[ch.Change]) -> Iterator[str]:
+    for change in changes:
+        if isinstance(change, ch.Put):
+            yield change.record.name
+        elif isinstance(change, ch.MoveReplica):
+            yield change.name.rpartition("/")[0]
+        elif isinstance(change, ch.Scale | ch.SetCall | ch.Drop):
+            yield change.name
 
 
 class Gains:
@@ -121,7 +145,13 @@ class Gains:
         named = frozenset().union(*inputs)
         # What another option adds is not known here, so a chance that both set has no bound.
         is_contested = any(self._setters[n] > 1 and n not in base for n in option.delta.chances)
-        return _Effect(lowest, None if is_contested else edited, frozenset(disturbed), named)
+        if any(isinstance(change, _PARAMETERS) for change in option.changes):
+            others = (other for other in self._options if other is not option)
+            is_contested |= not all(map(_gives_only_numbers, others))
+        records = frozenset(_records_in(option.changes))
+        return _Effect(
+            lowest, None if is_contested else edited, frozenset(disturbed), named, records
+        )
 
     def is_edit(self, option: int) -> bool:
         return bool(self._options[option].delta.structure)
@@ -166,9 +196,11 @@ class Gains:
         edited = self._effects[option].edited
         if edited is None:
             return math.inf
-        if not self.is_edit(option):
-            return 0.0
         others = [self._effects[other] for other in chosen]
+        if not self.is_edit(option):
+            # Putting a record as it is edits nothing alone, but may undo what another has done.
+            records = self._effects[option].records
+            return math.inf if any(records & other.records for other in others) else 0.0
         is_placement = all(isinstance(c, _PLACEMENTS) for c in self._options[option].changes)
         if not is_placement and any(not edited.isdisjoint(other.disturbed) for other in others):
             return math.inf

@@ -178,7 +178,9 @@ class _Search:
         if not gains.hold or len(promising) > _MANY_OPTIONS:
             return promising
         bounds = dict(zip(promising, gains.at_most((), promising, self._budget), strict=True))
-        return sorted(promising, key=lambda at: alone[at] - bounds[at].gain if gains.is_edit(at) else math.inf)
+        return sorted(
+            promising, key=lambda at: alone[at] - bounds[at].gain if gains.is_edit(at) else math.inf
+        )
 
     def _fill(self, promising: Sequence[int]) -> None:
         """A good plan to start from: take each option that fits and helps."""

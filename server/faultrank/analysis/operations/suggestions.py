@@ -7,13 +7,14 @@ by the plan like any others.
 import heapq
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache
 
 from faultrank.analysis.analyzer import Analyzer
 from faultrank.analysis.operations.plan import Option
 from faultrank.analysis.operations.repairs import repairing
 from faultrank.analysis.operations.status import status
-from faultrank.analysis.what_if import what_if
+from faultrank.analysis.what_if import supposing, what_if
 from faultrank.engine.results import Query
 from faultrank.engine.structure.resting import is_failed
 from faultrank.model import changes as ch
@@ -25,22 +26,36 @@ from faultrank.model.parts import Call, State
 from faultrank.model.records.kinds import Host, Service
 
 _COMPONENTS = 8
-_SERVICES = 5
-_MOST_FOR_AN_OUTAGE = 6
+_SERVICES = 6
+_MOST_REPAIRS = 6
 
 
 def suggestions(analyzer: Analyzer, top_event: str) -> list[Option]:
     model = analyzer.model
     top = model.top_event(top_event)
-    repairs = status(analyzer, top).repairs
-    to_repair = repairs[0].components[:_MOST_FOR_AN_OUTAGE] if repairs else []
-    options = {option.name: option for name in to_repair for option in _for_component(model, name)}
-    ranking = analyzer.ranking(Query("criticality", _COMPONENTS, top))
-    for name, share in zip(ranking.names, ranking.figures["criticality"].values, strict=True):
-        if name in model.components and (share or 0) > 0:
-            options |= {option.name: option for option in _for_component(model, name)}
-    options |= {option.name: option for option in _Placement(model).options(top)}
-    return [option for option in options.values() if _has_an_answer(analyzer, top, option)]
+    found = status(analyzer, top)
+    failed = [name for name in found.situation.failed if name in model.components]
+    first_repair = found.repairs[0].components if found.repairs else []
+    components = list(dict.fromkeys([*first_repair, *failed]))[:_MOST_REPAIRS]
+    services = []
+    # A plan will often repair what has failed, so the weak points after that count too.
+    outlooks: list[list[ch.Change]] = [[], repairing(model, failed)] if failed else [[]]
+    for changes in outlooks:
+        with suppress(Refusal), supposing(analyzer, changes):
+            components += _most_critical(analyzer, top, _COMPONENTS // len(outlooks))
+            services += _Placement(analyzer.model).most_exposed(top, _SERVICES // len(outlooks))
+    options = [each for name in dict.fromkeys(components) for each in _for_component(model, name)]
+    placement = _Placement(model)
+    options += (each for name in dict.fromkeys(services) for each in placement.options_for(name))
+    return [option for option in options if _has_an_answer(analyzer, top, option)]
+
+
+def _most_critical(analyzer: Analyzer, top: str, count: int) -> list[str]:
+    ranking = analyzer.ranking(Query("criticality", count, top))
+    shares = zip(ranking.names, ranking.figures["criticality"].values, strict=True)
+    return [
+        name for name, share in shares if name in analyzer.model.components and (share or 0) > 0
+    ]
 
 
 def _has_an_answer(analyzer: Analyzer, top: str, option: Option) -> bool:
@@ -86,13 +101,12 @@ class _Placement:
     def _loss(self, host: str) -> float:
         return min(sum(map(self._model.probability, sorted(self._stack(host)))), 1.0)
 
-    def options(self, top: str) -> Iterator[Option]:
+    def most_exposed(self, top: str, count: int) -> list[str]:
         under = self._model.under(top)
         replicated = (
             s for name, s in sorted(self._services.items()) if name in under and s.runs_on
         )
-        for service in heapq.nlargest(_SERVICES, replicated, key=self._exposure):
-            yield from self._for_service(service)
+        return [each.name for each in heapq.nlargest(count, replicated, key=self._exposure)]
 
     def _losses(self, service: Service) -> list[float]:
         own = (names.replica(service.name, slot) for slot in range(len(service.runs_on)))
@@ -130,8 +144,8 @@ class _Placement:
 
         return min((host for host in self._places if host != avoided), key=fitness, default="")
 
-    def _for_service(self, service: Service) -> Iterator[Option]:
-        name = service.name
+    def options_for(self, name: str) -> Iterator[Option]:
+        service = self._services[name]
         shared = self._shared(service)
         host = self._best_place(shared) if any(service.runs_on) else ""
         more = ch.Scale(name, len(service.runs_on) + 1, (host,))
