@@ -43,7 +43,7 @@ def test_examples(page, start_server, tmp_path):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     options = {
         "cwd": tmp_path,
-        "env": os.environ | {"PATH": path, "FAULTRANK_SERVER": server.address},
+        "env": os.environ | {"PATH": path, "FAULTRANK_SERVER": server.address, "COLUMNS": "80"},
     }
 
     def run(*command):
