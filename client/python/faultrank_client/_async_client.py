@@ -18,7 +18,14 @@ import grpc
 from faultrank_client import _analysis_calls, _calls, _streams
 from faultrank_client._backup import backup_file
 from faultrank_client._calls import Call, Changes
-from faultrank_client._connection import DEFAULT_ADDRESS, Attempts, Connection, Tls, to_error
+from faultrank_client._connection import (
+    DEFAULT_ADDRESS,
+    Attempts,
+    Connection,
+    StreamEnded,
+    Tls,
+    to_error,
+)
 from faultrank_client._streams import WINDOW, Subscription, Unanswered
 from faultrank_client.results import Ack
 from faultrank_client.v1.service_pb2 import BackupRequest
@@ -77,7 +84,8 @@ class AsyncClient:
         await self.close()
 
     async def _run(self, call: Call[Result]) -> Result:
-        connection, attempts = self._connection, Attempts(self._connection)
+        connection = self._connection
+        attempts = Attempts(connection, has_deadline=self._timeout is not None)
         while True:
             try:
                 method, metadata = connection.method(call.method), connection.metadata(call.model)
@@ -140,7 +148,8 @@ class AsyncClient:
         while True:
             call = connection.method(subscription.method)(subscription.request, metadata=metadata)
             try:
-                async for response in call:
+                while True:
+                    response = await _next_in_time(call, subscription)
                     attempts.succeeded()
                     attempts.forever = True
                     subscription.set_connected(True)
@@ -179,11 +188,13 @@ class AsyncClient:
                         attempts.succeeded()
                         room.release()
                         yield unanswered.answered(response)
+                    raise StreamEnded
                 except grpc.RpcError as failure:
-                    await asyncio.sleep(_pause_for_stream(attempts, failure))
-                else:
-                    await feeder
-                    return
+                    is_idle = not unanswered.requests
+                    if is_idle and feeder.done():
+                        await feeder
+                        return
+                    await asyncio.sleep(attempts.pause_after(failure, is_idle=is_idle))
                 finally:
                     _abandon(writer)
                     call.cancel()
@@ -207,10 +218,16 @@ class AsyncClient:
                 raise to_error(failure) from None
 
 
-def _pause_for_stream(attempts: Attempts, failure: Any) -> float:
-    # grpc.aio reports a write into a broken stream as INTERNAL, in place of the stream's own status.
-    broken = failure.code() is grpc.StatusCode.INTERNAL and "from Core" in (failure.details() or "")
-    return attempts.pause_after(failure, retry=broken)
+async def _next_in_time(call: Any, subscription: Subscription[Any]) -> Any:
+    try:
+        async with asyncio.timeout(subscription.patience):
+            response = await call.read()
+    except TimeoutError:
+        subscription.lost_patience()
+        raise StreamEnded from None
+    if response is grpc.aio.EOF:
+        raise StreamEnded
+    return response
 
 
 def _abandon(task: "asyncio.Task[None]") -> None:

@@ -12,13 +12,21 @@ import grpc
 from faultrank_client import _analysis_calls, _calls, _streams
 from faultrank_client._backup import backup_file
 from faultrank_client._calls import Call, Changes
-from faultrank_client._connection import DEFAULT_ADDRESS, Attempts, Connection, Tls, to_error
+from faultrank_client._connection import (
+    DEFAULT_ADDRESS,
+    Attempts,
+    Connection,
+    StreamEnded,
+    Tls,
+    to_error,
+)
 from faultrank_client._streams import WINDOW, Subscription, Unanswered
 from faultrank_client.results import Ack
 from faultrank_client.v1.service_pb2 import BackupRequest
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
+_GUARD_SECONDS = 0.5
 
 
 def _unary(
@@ -73,7 +81,8 @@ class Client:
         self.close()
 
     def _run(self, call: Call[Result]) -> Result:
-        connection, attempts = self._connection, Attempts(self._connection)
+        connection = self._connection
+        attempts = Attempts(connection, has_deadline=self._timeout is not None)
         while True:
             try:
                 method, metadata = connection.method(call.method), connection.metadata(call.model)
@@ -126,10 +135,11 @@ class Client:
                     for response in call:
                         attempts.succeeded()
                         yield sender.answered(response)
+                    raise StreamEnded
                 except grpc.RpcError as failure:
-                    time.sleep(attempts.pause_after(failure))
-                else:
-                    return sender.finish()
+                    if sender.is_done:
+                        return sender.finish()
+                    time.sleep(attempts.pause_after(failure, is_idle=sender.is_idle))
         finally:
             sender.stop()
             if call:
@@ -158,9 +168,12 @@ class _Watcher:
         self._call: Any = None
         self._stopped = False
         self._failure: Exception | None = None
+        self._heard_at: float | None = None
+        """When the stream was opened or last spoke; None between streams."""
 
     def results(self) -> Generator[Any, None, None]:
         threading.Thread(target=self._read, name="faultrank-watch", daemon=True).start()
+        threading.Thread(target=self._guard, name="faultrank-watchdog", daemon=True).start()
         try:
             while True:
                 with self._changed:
@@ -178,6 +191,17 @@ class _Watcher:
                 if self._call:
                     self._call.cancel()
 
+    def _guard(self) -> None:
+        """Hang up on a stream whose heartbeats have stopped. The reader then opens another."""
+        while not self._stopped and not self._failure:
+            time.sleep(_GUARD_SECONDS)
+            with self._changed:
+                heard_at = self._heard_at
+                if heard_at and time.monotonic() - heard_at > self._subscription.patience:
+                    self._heard_at = None
+                    self._subscription.lost_patience()
+                    self._call.cancel()
+
     def _read(self) -> None:
         attempts = Attempts(self._connection)
         try:
@@ -185,6 +209,7 @@ class _Watcher:
                 try:
                     self._read_once(attempts)
                 except grpc.RpcError as failure:
+                    self._heard_at = None
                     if not self._stopped:
                         pause = attempts.pause_after(failure)
                         self._subscription.set_connected(False)
@@ -203,13 +228,16 @@ class _Watcher:
             self._call = connection.method(subscription.method)(
                 subscription.request, metadata=metadata
             )
+            self._heard_at = time.monotonic()
         for response in self._call:
             attempts.succeeded()
             attempts.forever = True
             subscription.set_connected(True)
             with self._changed:
                 subscription.receive(response)
+                self._heard_at = time.monotonic()
                 self._changed.notify()
+        raise StreamEnded
 
 
 class _Sender:
@@ -250,6 +278,15 @@ class _Sender:
         self._room.release()
         with self._lock:
             return self._unanswered.answered(response)
+
+    @property
+    def is_idle(self) -> bool:
+        return not self._unanswered.requests
+
+    @property
+    def is_done(self) -> bool:
+        with self._lock:
+            return self._exhausted and self.is_idle
 
     def finish(self) -> None:
         if self._failure:

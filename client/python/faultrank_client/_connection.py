@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
+from ipaddress import ip_address
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -31,6 +32,34 @@ _OPTIONS = (
 )
 # A server that is stopping cancels the calls that it has not yet taken up.
 _WORTH_RETRYING = (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED)
+_FROM_A_PROXY = (grpc.StatusCode.INTERNAL, grpc.StatusCode.UNKNOWN)
+"""How a proxy's reset arrives. From the server, these come with a reason."""
+_REASON = "faultrank-reason"
+
+
+class StreamEnded(grpc.RpcError):
+    """A stream was closed as if all were well, before its time. Only a proxy does that."""
+
+    def code(self) -> grpc.StatusCode:
+        return grpc.StatusCode.UNAVAILABLE
+
+    def details(self) -> str:
+        return "the stream ended early"
+
+    def trailing_metadata(self) -> tuple[()]:
+        return ()
+
+
+def _is_loopback(address: str) -> bool:
+    host = address.rpartition("/")[2].rpartition(":")[0].strip("[]") or address
+    try:
+        return ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+def _trailers(failure: Any) -> dict[str, Any]:
+    return dict(tuple(failure.trailing_metadata() or ()))
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -76,10 +105,13 @@ class Connection:
         address = self.current
         with self._lock:
             if address not in self.channels:
+                # gRPC would send even these to the proxy of `https_proxy`, whose loopback is another.
+                direct = [("grpc.enable_http_proxy", 0)] if _is_loopback(address) else []
+                options = [*_OPTIONS, *direct]
                 self.channels[address] = (
-                    self._api.secure_channel(address, self._credentials, _OPTIONS)
+                    self._api.secure_channel(address, self._credentials, options)
                     if self._credentials
-                    else self._api.insecure_channel(address, _OPTIONS)
+                    else self._api.insecure_channel(address, options)
                 )
         return self.channels[address]
 
@@ -101,20 +133,31 @@ class Connection:
 class Attempts:
     """The retries of one call or stream."""
 
-    def __init__(self, connection: Connection) -> None:
+    def __init__(self, connection: Connection, *, has_deadline: bool = False) -> None:
         self._connection, self._address = connection, connection.current
+        self._has_deadline = has_deadline
         self._failures, self._give_up_at = 0, 0.0
         self.forever = False
 
     def succeeded(self) -> None:
         self._failures = 0
 
-    def pause_after(self, failure: Any, *, retry: bool = False) -> float:
-        """How long to wait before the next try. Raises the failure if there should be none."""
+    def _is_passing(self, failure: Any) -> bool:
+        code = failure.code()
+        if code in _WORTH_RETRYING:
+            return True
+        is_anothers_deadline = code is grpc.StatusCode.DEADLINE_EXCEEDED and not self._has_deadline
+        return (code in _FROM_A_PROXY or is_anothers_deadline) and _REASON not in _trailers(failure)
+
+    def pause_after(self, failure: Any, *, is_idle: bool = False) -> float:
+        """How long to wait before the next try. Raises the failure if there should be none.
+
+        A stream that `is_idle` has nothing waiting, and a proxy may cut it any number of times.
+        """
         connection = self._connection
-        if connection.closed or not (retry or failure.code() in _WORTH_RETRYING):
+        if connection.closed or not self._is_passing(failure):
             raise to_error(failure) from None
-        if not self._failures:
+        if is_idle or not self._failures:
             self._give_up_at = time.monotonic() + connection.retry_seconds
         self._failures += 1
         connection.leave(self._address)
@@ -131,8 +174,8 @@ class Attempts:
 
 
 def to_error(failure: Any) -> FaultRankError:
-    trailers = dict(tuple(failure.trailing_metadata() or ()))
-    reason, item = trailers.get("faultrank-reason", ""), trailers.get("faultrank-item-bin", b"")
+    trailers = _trailers(failure)
+    reason, item = trailers.get(_REASON, ""), trailers.get("faultrank-item-bin", b"")
     code = failure.code()
     return _decoding.error(
         code.value[0], failure.details() or code.name, reason, item.decode(), code.name

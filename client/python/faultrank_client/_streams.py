@@ -18,6 +18,8 @@ OnRefusal = Callable[[FaultRankError | None], None]
 _log = logging.getLogger("faultrank_client")
 WINDOW = 256
 """Batches sent and not yet answered."""
+_USUAL_HEARTBEAT_SECONDS = 10.0
+_SILENCE_MARGIN_SECONDS = 2.0
 
 
 class Subscription(Generic[Result]):
@@ -43,6 +45,18 @@ class Subscription(Generic[Result]):
         self._untaken: Any = None
         self._ranks: dict[str, int] | None = None
         self._connected: bool | None = None
+        self._heartbeat_seconds = _USUAL_HEARTBEAT_SECONDS
+        self._knows_the_heartbeat = False
+
+    @property
+    def patience(self) -> float:
+        """The seconds of silence that mean a hung server. A proxy would answer pings for it."""
+        return 2 * self._heartbeat_seconds + _SILENCE_MARGIN_SECONDS
+
+    def lost_patience(self) -> None:
+        if not self._knows_the_heartbeat:
+            self._heartbeat_seconds *= 2  # The server's may be slower than usual.
+        self._knows_the_heartbeat = False
 
     def set_connected(self, connected: bool) -> None:
         if connected != self._connected and self._on_status:
@@ -59,6 +73,9 @@ class Subscription(Generic[Result]):
             raise ModelDeleted(
                 f"model {model!r} was deleted", "NOT_FOUND", "MODEL_NOT_FOUND", model
             )
+        if response.HasField("heartbeat"):
+            self._heartbeat_seconds = response.heartbeat.interval.ToNanoseconds() / 1e9
+            self._knows_the_heartbeat = True
         if response.HasField("refusal"):
             wire = response.refusal
             self._is_refused = True

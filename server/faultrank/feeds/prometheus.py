@@ -3,12 +3,14 @@
 import re
 import time
 from collections.abc import Sequence
+from functools import cache
 from http import HTTPStatus
 from http.client import HTTPException
+from ipaddress import ip_address
 from typing import Any, NamedTuple
 from urllib.error import HTTPError, URLError
 from urllib.parse import urlencode, urlsplit
-from urllib.request import Request, urlopen
+from urllib.request import OpenerDirector, ProxyHandler, Request, build_opener
 
 import msgspec
 
@@ -179,7 +181,7 @@ def _check_url(url: str) -> None:
 def _reply(request: Request, seconds: float) -> Any:
     """A refusal too, as its body says why."""
     try:
-        return urlopen(request, timeout=seconds)
+        return _opener_for(request.full_url).open(request, timeout=seconds)
     except HTTPError as refused:
         return refused
 
@@ -202,3 +204,17 @@ def _samples(result: _Result) -> tuple[float, list[Sample]]:
         return moment, samples
     except (msgspec.ValidationError, ValueError):
         raise NoData("the answer is not in the form that Prometheus gives") from None
+
+
+@cache
+def _opener(*, is_direct: bool) -> OpenerDirector:
+    return build_opener(ProxyHandler({} if is_direct else None))
+
+
+def _opener_for(url: str) -> OpenerDirector:
+    """A proxy's loopback is not ours, whatever `http_proxy` says."""
+    host = urlsplit(url).hostname or ""
+    try:
+        return _opener(is_direct=ip_address(host).is_loopback)
+    except ValueError:
+        return _opener(is_direct=host == "localhost")
