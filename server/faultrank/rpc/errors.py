@@ -12,7 +12,9 @@ DOMAIN = "faultrank"
 _log = logging.getLogger(__name__)
 _MESSAGE_BYTES = 1400
 _ITEM_BYTES = 600
-"""Trailers over 8 KiB are dropped, and the message is in them twice, once escaped."""
+_HEADER_BYTES = 3_300
+"""For the message and the item. nginx has 4 KiB for all of a response's headers."""
+_UNESCAPED = frozenset(range(0x20, 0x7F)) - {ord("%")}
 
 CODES = dict.fromkeys(Reason, StatusCode.INVALID_ARGUMENT) | {
     Reason.CONTRADICTION: StatusCode.FAILED_PRECONDITION,
@@ -70,8 +72,21 @@ def error_info(error: error_pb2.Error) -> error_details_pb2.ErrorInfo:
     )
 
 
+def in_headers(error: error_pb2.Error) -> error_pb2.Error:
+    """With as much of the message as fits. It is there escaped and in base64, and the item twice in base64."""
+    room = _HEADER_BYTES - 2 * len(error.item.encode()) * 4 / 3
+    size = 0
+    for byte in error.message.encode():
+        room -= (1 if byte in _UNESCAPED else 3) + 4 / 3
+        if room < 0:
+            break
+        size += 1
+    message = _shortened(error.message, size)
+    return error_pb2.Error(code=error.code, reason=error.reason, message=message, item=error.item)
+
+
 def trailers(error: error_pb2.Error) -> tuple[tuple[str, str | bytes], ...]:
-    status = status_pb2.Status(code=error.code, message=error.message)
+    status = status_pb2.Status(code=error.code, message=in_headers(error).message)
     status.details.add().Pack(error_info(error))
     return (
         ("grpc-status-details-bin", status.SerializeToString()),

@@ -10,13 +10,13 @@ from urllib.parse import unquote
 
 import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
-from grpc_reflection.v1alpha import reflection
 
 from faultrank.engine.memory import Claim
 from faultrank.model.errors import Reason, Refusal, refusal
 from faultrank.rpc.access import Address, Caller
-from faultrank.rpc.errors import status_code, trailers
+from faultrank.rpc.errors import in_headers, status_code, trailers
 from faultrank.rpc.handlers.questions import DESCRIPTOR
+from faultrank.rpc.reflection import reflection_handlers
 from faultrank.rpc.service import Call, Service, encode
 
 _HEALTH = health_pb2.DESCRIPTOR.services_by_name["Health"].full_name
@@ -51,9 +51,7 @@ class GrpcEdge:
         self._server = grpc.aio.server(handlers=[_Router(service)], options=list(options.items()))
         self._health = health.aio.HealthServicer()
         health_pb2_grpc.add_HealthServicer_to_server(self._health, self._server)
-        reflection.enable_server_reflection(
-            [DESCRIPTOR.full_name, _HEALTH, reflection.SERVICE_NAME], self._server
-        )
+        self._server.add_generic_rpc_handlers(reflection_handlers([DESCRIPTOR.full_name, _HEALTH]))
         self.address = self._bind(service)
 
     def _bind(self, service: Service) -> Address:
@@ -139,7 +137,7 @@ class _Call:
 
     async def _abort(self, context: Context, error: BaseException) -> None:
         message = self._service.failure(error)
-        await context.abort(status_code(message), message.message, trailers(message))
+        await context.abort(status_code(message), in_headers(message).message, trailers(message))
 
     async def refuse(self, _requests: Any, context: Context) -> None:
         await self._abort(context, self._refused or Exception())

@@ -3,8 +3,6 @@
 from collections.abc import Iterable
 from urllib.parse import urlsplit
 
-from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
-
 from faultrank.model.errors import Refusal
 from faultrank.rpc.access import Address, ip_of, is_loopback
 from faultrank.rpc.http import dashboard as web_dashboard
@@ -13,11 +11,16 @@ from faultrank.rpc.http.exchange import Event, Exchange, Receive, Send
 from faultrank.rpc.metrics import Metrics
 from faultrank.rpc.service import Service
 
-_PAGES = {"/healthz", "/readyz", "/metrics", *web_dashboard.FILES}
+_EXPOSITION = "text/plain; version=0.0.4; charset=utf-8"
+_PROBES = ("/healthz", "/readyz")
+_CLUSTER_DOMAINS = (".svc", ".svc.cluster.local")
+_PAGES = {*_PROBES, "/metrics", *web_dashboard.FILES}
 _PREFLIGHT = {
     "access-control-allow-methods": "GET, POST",
     "access-control-allow-headers": "authorization, content-type, connect-protocol-version,"
-    " connect-timeout-ms, grpc-timeout, x-grpc-web, x-user-agent",
+    " connect-timeout-ms, grpc-timeout, x-grpc-web, x-user-agent, faultrank-model,"
+    " content-encoding, connect-content-encoding, connect-accept-encoding, grpc-encoding,"
+    " grpc-accept-encoding, x-accept-content-transfer-encoding, x-accept-response-streaming",
     "access-control-max-age": "7200",
 }
 
@@ -41,7 +44,7 @@ class HttpApp:
         host = exchange.headers.get("host", "").lower()
         origin = exchange.headers.get("origin")
         exchange.response_headers["vary"] = "Origin"
-        if not self._is_our_host(host):
+        if exchange.path not in _PROBES and not self._is_our_host(host, exchange.path):
             await exchange.say(403, "this Host is not allowed (--allowed-hosts)")
         elif origin is None or origin.lower() == f"{scope['scheme']}://{host}":
             await self._route(exchange)
@@ -50,15 +53,21 @@ class HttpApp:
         else:
             await exchange.say(403, "this Origin is not allowed (--allowed-origins)")
 
-    def _is_our_host(self, header: str) -> bool:
-        """A page elsewhere can point its own name at this address; an IP literal it cannot."""
+    def _is_our_host(self, header: str, path: str) -> bool:
+        """A page elsewhere can point its own name at this address; an IP literal it cannot.
+
+        Nor can anyone register a service's name in Compose or Kubernetes.
+        """
         try:
             host = urlsplit(f"//{header}").hostname or ""
         except ValueError:
             return False
-        return (
-            is_loopback(host) or host in self._hosts or (self._public and ip_of(host) is not None)
-        )
+        if is_loopback(host) or host in self._hosts:
+            return True
+        if ip_of(host) is not None:
+            return self._public
+        is_service = bool(host) and ("." not in host or host.endswith(_CLUSTER_DOMAINS))
+        return is_service and (self._public or path == "/metrics")
 
     async def _route_across_origins(self, exchange: Exchange, origin: str) -> None:
         exchange.response_headers |= {
@@ -74,7 +83,9 @@ class HttpApp:
     async def _route(self, exchange: Exchange) -> None:
         unavailable = self._service.registry.unavailable
         call = self._service.calls.get(exchange.path)
-        methods = ("POST",) if call else ("GET", "HEAD")
+        methods = ["POST"] if call else ["GET", "HEAD"]
+        if exchange.path in _PROBES:
+            methods.append("OPTIONS")  # HAProxy probes with it, unless it is told otherwise.
         if not call and exchange.path not in _PAGES:
             await exchange.say(404, "not found")
         elif exchange.method not in methods:
@@ -98,6 +109,4 @@ class HttpApp:
             exchange.response_headers["www-authenticate"] = "Bearer"
             await exchange.say(401, self._service.failure(refused).message)
         else:
-            await exchange.respond(
-                200, await self._metrics.render(caller), CONTENT_TYPE_PLAIN_0_0_4
-            )
+            await exchange.respond(200, await self._metrics.render(caller), _EXPOSITION)

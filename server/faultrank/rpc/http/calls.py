@@ -1,6 +1,7 @@
 """The service's calls on the HTTP port, for browsers and other clients without gRPC."""
 
 import asyncio
+import zlib
 from contextlib import aclosing
 
 from google.protobuf import json_format
@@ -8,16 +9,18 @@ from google.protobuf.message import Message
 from grpc import StatusCode
 
 from faultrank.engine.memory import Claim
-from faultrank.model.errors import Reason
+from faultrank.model.errors import Reason, refusal
 from faultrank.rpc.access import Caller
 from faultrank.rpc.http.exchange import ClientLeft, Exchange
-from faultrank.rpc.http.protocols import ENVELOPE, ConnectUnary, Protocol, protocols
+from faultrank.rpc.http.protocols import Protocol, protocols
 from faultrank.rpc.service import Call, Service, encode, from_protobuf
 from faultrank.rpc.wire.expressions import invalid
 from faultrank_client.v1.error_pb2 import Error
 
 _INLINE_JSON_BYTES = 8192
 """JSON is converted in Python, so a larger message would hold up every other call."""
+_INLINE_GZIP_BYTES = 64 << 10
+_GREATEST_GZIP_RATIO = 1_100
 
 
 def identify(service: Service, exchange: Exchange) -> Caller:
@@ -55,6 +58,20 @@ def _to_json(kind: type[Message], data: bytes) -> bytes:
     ).encode()
 
 
+def _gunzipped(data: bytes, most: int) -> bytes | None:
+    """None if it is larger than that. Connect sends an empty message as it is."""
+    unpacker = zlib.decompressobj(wbits=zlib.MAX_WBITS | 16)
+    try:
+        unpacked = unpacker.decompress(data, most + 1)
+    except zlib.error:
+        raise invalid("the request is not valid gzip", "request") from None
+    if len(unpacked) > most:
+        return None
+    if data and (not unpacker.eof or unpacker.unused_data):
+        raise invalid("the request is not one whole gzip stream", "request")
+    return unpacked
+
+
 def _unimplemented(message: str, item: str) -> Error:
     code = StatusCode.UNIMPLEMENTED.value[0]
     return Error(code=code, reason=Reason.UNSUPPORTED.name, message=message, item=item)
@@ -84,8 +101,8 @@ class _WebCall:
         if self._call.streams_requests:
             return _unimplemented("streams of requests need gRPC: call ApplyChanges", "method")
         header = self._protocol.encoding_header
-        if self._exchange.headers.get(header, "identity") != "identity":
-            return _unimplemented("compressed requests are not supported", header)
+        if self._protocol.encoding not in ("identity", "gzip"):
+            return _unimplemented("the only compression that is supported is gzip", header)
         timeout = self._protocol.timeout()
         request = await self._request(claim)
 
@@ -107,15 +124,35 @@ class _WebCall:
         return Error(code=StatusCode.DEADLINE_EXCEEDED.value[0], message="the deadline has passed")
 
     async def _request(self, claim: Claim) -> Message:
-        overhead = 0 if isinstance(self._protocol, ConnectUnary) else ENVELOPE.size
-        self._service.check_size(int(self._exchange.headers.get("content-length", 0)) - overhead)
+        self._check_body(int(self._exchange.headers.get("content-length", 0)))
         body = bytearray()
         async for chunk in self._exchange.body():
             body += chunk
-            self._service.check_size(len(body) - overhead)
-        data = self._protocol.request_in(bytes(body))
+            self._check_body(len(body))
+        data, is_packed = self._protocol.request_in(bytes(body))
+        if is_packed:
+            data = await self._unpacked(data, claim)
         decode = _from_json if self._protocol.is_json else from_protobuf
         return await self._service.admit(self._call, data, claim, decode)
+
+    def _check_body(self, size: int) -> None:
+        if size > self._protocol.largest_body(self._service.settings.max_message_bytes):
+            self._service.check_size(size)
+
+    async def _unpacked(self, data: bytes, claim: Claim) -> bytes:
+        """A few bytes may unpack to any number, so more than a little waits for room in memory."""
+        limit = self._service.settings.max_message_bytes
+        if len(data) <= _INLINE_GZIP_BYTES:
+            unpacked = _gunzipped(data, min(_INLINE_GZIP_BYTES, limit))
+            if unpacked is not None:
+                return unpacked
+        runtime = self._service.registry.runtime
+        await runtime.resize(claim, 2 * min(len(data) * _GREATEST_GZIP_RATIO, limit))
+        unpacked = await runtime.in_thread_to_the_end(_gunzipped, data, limit)
+        if unpacked is None:
+            message = f"the request unpacks to over {limit:,} bytes (max_message_bytes)"
+            raise refusal(Reason.LIMIT_EXCEEDED, message, "max_message_bytes")
+        return unpacked
 
     async def _answer(self, request: Message, caller: Caller) -> None:
         if not self._call.streams_responses:

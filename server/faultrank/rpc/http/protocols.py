@@ -1,16 +1,18 @@
 """How Connect and gRPC-Web carry a call's messages and its outcome over HTTP."""
 
 import base64
+import binascii
 import json
 import re
 import struct
 from abc import ABC, abstractmethod
-from typing import Any
+from itertools import islice
+from typing import Any, NamedTuple
 from urllib.parse import quote
 
 from grpc import StatusCode
 
-from faultrank.rpc.errors import error_info, status_code, trailers
+from faultrank.rpc.errors import error_info, in_headers, status_code, trailers
 from faultrank.rpc.http.exchange import Exchange
 from faultrank.rpc.wire.expressions import invalid
 from faultrank_client.v1.error_pb2 import Error
@@ -18,8 +20,11 @@ from faultrank_client.v1.error_pb2 import Error
 ENVELOPE = struct.Struct(">BI")
 """Flags and length, before each message of a stream."""
 _MESSAGE = 0x00
+_PACKED = 0x01
 _CONNECT_END = 0x02
 _GRPC_WEB_END = 0x80
+_PIECE = re.compile(rb"[^=]+=*")
+_MOST_PIECES = 64
 
 _HTTP_STATUS = {
     StatusCode.INVALID_ARGUMENT: 400,
@@ -60,6 +65,11 @@ def _connect_error(error: Error) -> dict[str, Any]:
     return {"code": status_code(error).name.lower(), "message": error.message, "details": [detail]}
 
 
+class Payload(NamedTuple):
+    data: bytes
+    is_packed: bool
+
+
 class Protocol(ABC):
     """One call's side of an exchange."""
 
@@ -69,6 +79,7 @@ class Protocol(ABC):
         self._exchange = exchange
         self._content_type = content_type
         self.is_json = content_type.endswith("json")
+        self.encoding = exchange.headers.get(self.encoding_header, "").strip().lower() or "identity"
 
     def timeout(self) -> float | None:
         """The seconds that the client allows."""
@@ -80,7 +91,10 @@ class Protocol(ABC):
         return int(text) / 1000
 
     @abstractmethod
-    def request_in(self, body: bytes) -> bytes: ...
+    def request_in(self, body: bytes) -> Payload: ...
+
+    def largest_body(self, message_size: int) -> int:
+        return message_size
 
     @abstractmethod
     async def send(self, message: bytes) -> None: ...
@@ -93,8 +107,8 @@ class ConnectUnary(Protocol):
     encoding_header = "content-encoding"
     _answer = b""
 
-    def request_in(self, body: bytes) -> bytes:
-        return body
+    def request_in(self, body: bytes) -> Payload:
+        return Payload(body, self.encoding != "identity")
 
     async def send(self, message: bytes) -> None:
         self._answer = message
@@ -112,11 +126,20 @@ class ConnectUnary(Protocol):
 
 
 class _Enveloped(Protocol):
-    def request_in(self, body: bytes) -> bytes:
+    def request_in(self, body: bytes) -> Payload:
         size = len(body) - ENVELOPE.size
-        if size < 0 or ENVELOPE.unpack_from(body) != (_MESSAGE, size):
-            raise invalid("the body must be one uncompressed message in an envelope", "request")
-        return body[ENVELOPE.size :]
+        if size < 0 or ENVELOPE.unpack_from(body) not in ((_MESSAGE, size), (_PACKED, size)):
+            raise invalid("the body must be one message in an envelope", "request")
+        is_packed = body[0] == _PACKED
+        if is_packed and self.encoding == "identity":
+            raise invalid(f"the message is packed, but {self.encoding_header} is absent", "request")
+        return Payload(body[ENVELOPE.size :], is_packed)
+
+    def largest_body(self, message_size: int) -> int:
+        return message_size + ENVELOPE.size
+
+    def _on_the_wire(self, frame: bytes) -> bytes:
+        return frame
 
     async def send(self, message: bytes) -> None:
         await self._write(_MESSAGE, message)
@@ -126,7 +149,8 @@ class _Enveloped(Protocol):
             # Or a proxy such as nginx would hold pushes back until its buffer is full.
             self._exchange.response_headers["x-accel-buffering"] = "no"
             await self._exchange.start(200, self._content_type)
-        await self._exchange.write(ENVELOPE.pack(flags, len(data)) + data, last=flags != _MESSAGE)
+        frame = self._on_the_wire(ENVELOPE.pack(flags, len(data)) + data)
+        await self._exchange.write(frame, last=flags != _MESSAGE)
 
 
 class ConnectStream(_Enveloped):
@@ -154,10 +178,28 @@ class GrpcWeb(_Enveloped):
     async def finish(self, error: Error | None) -> None:
         end = {"grpc-status": "0"}
         if error is not None:
-            end = {"grpc-status": str(error.code), "grpc-message": quote(error.message)}
+            end = {"grpc-status": str(error.code), "grpc-message": quote(in_headers(error).message)}
             end |= _metadata(error)
         lines = "".join(f"{key}: {value}\r\n" for key, value in end.items())
         await self._write(_GRPC_WEB_END, lines.encode())
+
+
+class GrpcWebText(GrpcWeb):
+    """gRPC-Web in base64, where each piece may have padding of its own."""
+
+    def request_in(self, body: bytes) -> Payload:
+        try:
+            pieces = [found[0] for found in islice(_PIECE.finditer(body.strip()), _MOST_PIECES)]
+            decoded = b"".join(base64.b64decode(piece, validate=True) for piece in pieces)
+        except binascii.Error:
+            raise invalid("the body is not valid base64", "request") from None
+        return super().request_in(decoded)
+
+    def largest_body(self, message_size: int) -> int:
+        return super().largest_body(message_size) * 4 // 3 + 4 * _MOST_PIECES
+
+    def _on_the_wire(self, frame: bytes) -> bytes:
+        return base64.b64encode(frame)
 
 
 def protocols(*, streams: bool) -> dict[str, type[Protocol]]:
@@ -170,4 +212,6 @@ def protocols(*, streams: bool) -> dict[str, type[Protocol]]:
         "application/grpc-web": GrpcWeb,
         "application/grpc-web+proto": GrpcWeb,
         "application/grpc-web+json": GrpcWeb,
+        "application/grpc-web-text": GrpcWebText,
+        "application/grpc-web-text+proto": GrpcWebText,
     }
