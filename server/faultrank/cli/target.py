@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from faultrank.analysis.analyzer import Analyzer
 
 Result = TypeVar("Result")
+NOWHERE_TO_KEEP = "no folder will keep it, so set NUMBA_CACHE_DIR to one that you can write to"
 
 
 class Local:
@@ -40,7 +41,13 @@ class Local:
         on_compiling(self._announce)
 
     def _announce(self, compiling: bool) -> None:
-        self._shown.aside = "Compiling the engine; this happens once" if compiling else ""
+        from faultrank.engine.kernels.caching import can_keep_kernels
+
+        if compiling and not self._shown.aside:
+            outlook = "this happens once" if can_keep_kernels() else NOWHERE_TO_KEEP
+            self._shown.aside = f"Compiling the engine; {outlook}"
+        elif not compiling:
+            self._shown.aside = ""
 
     def run(self, work: "Callable[[Analyzer], Result]") -> Result:
         progress = nullcontext(self.progress) if self.progress else Progress("Analysing")

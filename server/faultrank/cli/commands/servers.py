@@ -9,6 +9,7 @@ from typer import Argument, Option
 
 from faultrank.cli.options import Server, bad_usage
 from faultrank.cli.output.progress import Progress
+from faultrank.cli.target import NOWHERE_TO_KEEP
 from faultrank.model.errors import Reason, refusal
 from faultrank.rpc.settings import Settings
 from faultrank.store.jetstream import NatsSettings
@@ -102,10 +103,16 @@ def token(
 
 def compile_engine() -> None:
     """Compile the engine now, so that no first query has to. It is kept on disk."""
+    from faultrank.engine.kernels.caching import can_keep_kernels
+    from faultrank.engine.kernels.compiling import on_compiling
     from faultrank.engine.warm_up import warm_up
 
+    compiled: list[bool] = []
+    on_compiling(compiled.append)
     with Progress("Compiling the engine"):
         warm_up(approximations=True)
+    if compiled and not can_keep_kernels():
+        raise refusal(Reason.INVALID_REQUEST, f"the engine was compiled, but {NOWHERE_TO_KEEP}")
 
 
 def ready(connection: Server) -> None:

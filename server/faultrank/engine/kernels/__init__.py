@@ -1,4 +1,4 @@
-"""The inner loops of the engine, compiled by numba as `compiling` says.
+"""The inner loops of the engine, compiled by numba as `compiling` says, and kept by `caching`.
 
 Kernels take arrays, own no state, and run without the GIL. Whoever passes an address must keep the
 array behind it alive.

@@ -1,15 +1,14 @@
 """How kernels are compiled: cached on disk, free of the GIL, and without fast-math."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
 from numpy.typing import NDArray
+
+from faultrank.engine.kernels.caching import KernelCache
 
 Array = NDArray[Any]
 Record = Any
@@ -26,23 +25,10 @@ as_index: Callable[[Any], int] = cast(Any, np.uint32)
 _HELPER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
 
 
-class _LeanCache(FunctionCache):  # type: ignore[misc]
-    """Loads machine code without first loading the compiler, which is a fifth of a short run."""
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)
-        return self._load_overload(signature, context)
-
-
 def kernel(function: Function) -> Function:
     """A compiled function that Python may call."""
     dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
-    with suppress(RuntimeError):  # Nowhere to keep a cache: slower to start, but as right.
-        # The lean cache relies on numba's internals, so only where it has been tested.
-        if numba.version_info.short == (0, 68):
-            dispatcher._cache = _LeanCache(function)
-        else:
-            dispatcher.enable_caching()
+    dispatcher._cache = KernelCache(function)
     return cast(Function, dispatcher)
 
 
