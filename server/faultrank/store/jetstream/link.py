@@ -13,6 +13,7 @@ from urllib.parse import unquote, urlsplit
 from nats import errors
 from nats.aio.client import Client
 from nats.aio.msg import Msg
+from nats.js.errors import APIError
 
 from faultrank.model.errors import Reason, Refusal, refusal
 from faultrank.store.jetstream import NatsSettings
@@ -45,6 +46,8 @@ FAULTS = (errors.Error, OSError, NotYet, Declined)
 
 
 def failure(error: Exception) -> Refusal:
+    if isinstance(error, APIError):  # As the library's object store words it.
+        error = Declined({"description": error.description or "", "err_code": error.err_code})
     if isinstance(error, Declined) and error.is_full:
         return refusal(Reason.STORAGE_FULL, f"NATS takes no more ({error})", "storage")
     cause = str(error) or "no answer in time"

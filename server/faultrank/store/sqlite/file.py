@@ -10,6 +10,7 @@ from faultrank.store.encoding import FORMAT_VERSION, is_intact
 
 FILE_NAME = "faultrank.db"
 _APPLICATION_ID = 0x46524E4B
+_OLDEST_SQLITE = (3, 37)
 
 _SCHEMA = """
 CREATE TABLE models (
@@ -40,6 +41,13 @@ CREATE TABLE orders (
 
 
 def connect(path: Path, options: str = "mode=rw") -> sqlite3.Connection:
+    if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
+        # An older one cannot read the schema, and would call a sound store malformed.
+        message = (
+            f"faultrank needs SQLite {'.'.join(map(str, _OLDEST_SQLITE))} or later, and this Python"
+            f" has {sqlite3.sqlite_version}; nothing was changed"
+        )
+        raise refusal(Reason.UNSUPPORTED, message, "sqlite")
     uri = f"{path.absolute().as_uri()}?{options}"
     connection = sqlite3.connect(uri, uri=True, isolation_level=None, check_same_thread=False)
     connection.execute("PRAGMA synchronous = FULL")
