@@ -1,12 +1,10 @@
 // Package faultrank is the Go client for a faultrank server: every call of the generated service,
-// with typed errors, and a watch that reconnects.
+// with typed errors, retries, and a watch that reconnects.
 package faultrank
 
 import (
-	"context"
 	"crypto/tls"
 	"math"
-	"net/url"
 	"strings"
 	"time"
 
@@ -14,7 +12,6 @@ import (
 	"google.golang.org/grpc/backoff"
 	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/keepalive"
-	"google.golang.org/grpc/metadata"
 
 	pb "faultrank/faultrankv1"
 )
@@ -25,16 +22,21 @@ type Options struct {
 	Token string
 	// TLS is nil for a connection in plain text.
 	TLS *tls.Config
+	// RetryFor is how long a call is tried again while no server answers: 20 seconds if it is 0,
+	// and only once at each address if it is negative.
+	RetryFor time.Duration
 }
 
-// Client has every call of the service. A call that fails returns an *Error, and is not retried.
-// Goroutines may share a Client.
+// Client has every call of the service. A call that fails returns an *Error. One with a single
+// answer is retried while no server is available; a write keeps its request id, so none is applied
+// twice. Goroutines may share a Client.
 type Client struct {
 	pb.FaultRankServiceClient
-	connection *grpc.ClientConn
+	servers *servers
 }
 
-// Dial prepares a client for the server at HOST:PORT. It does not wait for a connection.
+// Dial prepares a client for the server at HOST:PORT, or for any of several, joined by commas. It
+// does not wait for a connection.
 func Dial(address string, options Options) (*Client, error) {
 	transport := grpc.WithInsecure()
 	if options.TLS != nil {
@@ -44,59 +46,24 @@ func Dial(address string, options Options) (*Client, error) {
 	reconnection := backoff.DefaultConfig
 	reconnection.BaseDelay, reconnection.MaxDelay = 100*time.Millisecond, time.Second
 
-	connection, err := grpc.Dial(address,
-		transport,
-		grpc.WithConnectParams(grpc.ConnectParams{Backoff: reconnection, MinConnectTimeout: 5 * time.Second}),
-		grpc.WithKeepaliveParams(keepalive.ClientParameters{Time: 10 * time.Second, Timeout: 10 * time.Second}),
-		grpc.WithDefaultCallOptions(grpc.ForceCodec(codec{}), grpc.MaxCallRecvMsgSize(math.MaxInt32)),
-		grpc.WithUnaryInterceptor(options.interceptCall),
-		grpc.WithStreamInterceptor(options.interceptStream),
-	)
-	if err != nil {
-		return nil, err
+	all := &servers{options: options}
+	for _, one := range strings.Split(address, ",") {
+		connection, err := grpc.Dial(strings.TrimSpace(one),
+			transport,
+			grpc.WithConnectParams(grpc.ConnectParams{Backoff: reconnection, MinConnectTimeout: 5 * time.Second}),
+			grpc.WithKeepaliveParams(keepalive.ClientParameters{Time: 10 * time.Second, Timeout: 10 * time.Second}),
+			grpc.WithDefaultCallOptions(grpc.ForceCodec(codec{}), grpc.MaxCallRecvMsgSize(math.MaxInt32)),
+		)
+		if err != nil {
+			all.close()
+			return nil, err
+		}
+		all.connections = append(all.connections, connection)
 	}
-	return &Client{pb.NewFaultRankServiceClient(connection), connection}, nil
+	return &Client{pb.NewFaultRankServiceClient(all), all}, nil
 }
 
 // Close ends the client's calls and watches.
 func (c *Client) Close() error {
-	return c.connection.Close()
-}
-
-func (o Options) authorized(ctx context.Context) context.Context {
-	if o.Token == "" {
-		return ctx
-	}
-	token := url.PathEscape(strings.TrimSpace(o.Token))
-	return metadata.AppendToOutgoingContext(ctx, "authorization", "Bearer "+token)
-}
-
-func (o Options) interceptCall(
-	ctx context.Context, method string, request, response any,
-	connection *grpc.ClientConn, invoke grpc.UnaryInvoker, options ...grpc.CallOption,
-) error {
-	var trailers metadata.MD
-	options = append([]grpc.CallOption{grpc.Trailer(&trailers)}, options...)
-	err := invoke(o.authorized(ctx), method, request, response, connection, options...)
-	return typed(err, trailers)
-}
-
-func (o Options) interceptStream(
-	ctx context.Context, description *grpc.StreamDesc, connection *grpc.ClientConn,
-	method string, open grpc.Streamer, options ...grpc.CallOption,
-) (grpc.ClientStream, error) {
-	stream, err := open(o.authorized(ctx), description, connection, method, options...)
-	if err != nil {
-		return nil, typed(err, nil)
-	}
-	return typedStream{stream}, nil
-}
-
-type typedStream struct{ grpc.ClientStream }
-
-func (s typedStream) RecvMsg(message any) error {
-	if err := s.ClientStream.RecvMsg(message); err != nil {
-		return typed(err, s.Trailer())
-	}
-	return nil
+	return c.servers.close()
 }

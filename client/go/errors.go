@@ -2,6 +2,7 @@ package faultrank
 
 import (
 	"errors"
+	"strings"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/metadata"
@@ -24,7 +25,7 @@ var (
 	ErrLimitExceeded = errors.New("limit exceeded")
 	// ErrAccessDenied: the token is missing or unknown, or does not cover the model.
 	ErrAccessDenied = errors.New("access denied")
-	// ErrUnavailable: no answer came. A write may or may not have been applied: resend its request id.
+	// ErrUnavailable: no answer came. A write may or may not have been applied.
 	ErrUnavailable = errors.New("unavailable")
 )
 
@@ -60,6 +61,9 @@ func (e *Error) Error() string { return e.Message }
 func (e *Error) Is(kind error) bool {
 	return kind == kinds[e.Code] || (kind == ErrModelDeleted && e.deleted)
 }
+
+// isLocal tells a request that could not be encoded, as for a name that is not UTF-8.
+func (e *Error) isLocal() bool { return strings.HasPrefix(e.Message, "grpc: error while marshaling") }
 
 // GRPCStatus keeps status.Code and status.FromError working.
 func (e *Error) GRPCStatus() *status.Status { return status.New(e.Code, e.Message) }

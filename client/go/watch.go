@@ -2,29 +2,23 @@ package faultrank
 
 import (
 	"context"
-	"errors"
 	"fmt"
-	"io"
 	"log"
-	"math/rand"
 	"time"
 
 	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/connectivity"
-	"google.golang.org/grpc/status"
 
 	pb "faultrank/faultrankv1"
 )
 
 const (
-	firstPause   = 20 * time.Millisecond
-	longestPause = time.Second
-	// A stream is given up after this many missed heartbeats, and leastSilence at least.
-	missedHeartbeats = 3
-	leastSilence     = 10 * time.Second
 	// Until a heartbeat has told the server's interval.
-	firstSilence = time.Minute
+	usualHeartbeat = 10 * time.Second
+	silenceMargin  = 2 * time.Second
 )
+
+// silenceAfter is how long a stream may say nothing before it is given up.
+func silenceAfter(heartbeat time.Duration) time.Duration { return 2*heartbeat + silenceMargin }
 
 // Watch follows a ranking across lost connections. It keeps only the latest ranking, so a slow
 // reader never works through stale ones, and within one incarnation it never goes back.
@@ -39,7 +33,7 @@ type Watch struct {
 
 	newest            *pb.Ranking
 	silence           time.Duration
-	pause             time.Duration
+	pauses            backingOff
 	connected, toldOf bool
 	isRefused         bool
 }
@@ -69,8 +63,7 @@ func (c *Client) Watch(ctx context.Context, request *pb.WatchRankingRequest, onS
 		request:   request,
 		onStatus:  onStatus,
 		untaken:   make(chan *pb.Ranking, 1),
-		silence:   firstSilence,
-		pause:     firstPause,
+		silence:   silenceAfter(usualHeartbeat),
 		onRefusal: logRefusal,
 	}
 	for _, option := range options {
@@ -98,41 +91,26 @@ func (w *Watch) follow(ctx context.Context) error {
 		if ctx.Err() != nil {
 			return ctx.Err()
 		}
-		if !worthRetrying(err) || w.client.connection.GetState() == connectivity.Shutdown {
+		if !worthRetrying(err) || w.client.servers.isClosed() {
 			return err
 		}
 		w.setConnected(false)
-		select {
-		case <-ctx.Done():
+		if !w.pauses.wait(ctx) {
 			return ctx.Err()
-		case <-time.After(w.nextPause()):
 		}
 	}
-}
-
-// A server that is stopping cancels the calls that it has not yet taken up.
-func worthRetrying(err error) bool {
-	code := status.Code(err)
-	return code == codes.Unavailable || code == codes.Canceled || errors.Is(err, io.EOF)
-}
-
-// nextPause grows, and varies so that subscribers do not all come back at once.
-func (w *Watch) nextPause() time.Duration {
-	w.pause += w.pause / 2
-	if w.pause > longestPause {
-		w.pause = longestPause
-	}
-	return w.pause/2 + time.Duration(rand.Int63n(int64(w.pause/2)))
 }
 
 func (w *Watch) readStream(ctx context.Context) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	// A server that hangs may keep its connection open; only the missing heartbeats show it.
+	server := w.client.servers.current.Load()
 	watchdog := time.AfterFunc(w.silence, cancel)
 	defer func() {
 		if fired := !watchdog.Stop(); fired {
 			w.silence *= 2 // The server's heartbeats may be slower than we assumed.
+			w.client.servers.leave(server)
 		}
 	}()
 
@@ -145,7 +123,7 @@ func (w *Watch) readStream(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		w.pause = firstPause
+		w.pauses = backingOff{}
 		w.setConnected(true)
 		if err := w.receive(response); err != nil {
 			return err
@@ -159,10 +137,7 @@ func (w *Watch) receive(response *pb.WatchRankingResponse) error {
 	case *pb.WatchRankingResponse_Update:
 		w.offer(event.Update.GetRanking())
 	case *pb.WatchRankingResponse_Heartbeat:
-		w.silence = missedHeartbeats * event.Heartbeat.GetInterval().AsDuration()
-		if w.silence < leastSilence {
-			w.silence = leastSilence
-		}
+		w.silence = silenceAfter(event.Heartbeat.GetInterval().AsDuration())
 	case *pb.WatchRankingResponse_Refusal:
 		wire := event.Refusal
 		w.isRefused = true

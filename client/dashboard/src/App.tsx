@@ -31,7 +31,11 @@ async function allModels(client: FaultRankClient, signal: AbortSignal): Promise<
 
 export function App() {
   const [token, setToken] = useState(() => sessionStorage.getItem(TOKEN_KEY) ?? "");
-  const client = useMemo(() => connect(new URL(".", location.href).href, { token }), [token]);
+  // Each panel asks again by itself, and says meanwhile that it has no answer.
+  const client = useMemo(
+    () => connect(new URL(".", location.href).href, { token, retrySeconds: 0 }),
+    [token],
+  );
   const [address, navigate] = useAddress();
   const [uploading, setUploading] = useState(false);
   const tick = useNow(LIST_EVERY_MS);

@@ -1,8 +1,8 @@
 import { create, toBinary, type MessageInitShape } from "@bufbuild/protobuf";
 import { durationMs } from "@bufbuild/protobuf/wkt";
-import { Code, ConnectError } from "@connectrpc/connect";
 
 import type { FaultRankClient } from "./client.js";
+import { isOutage, SILENCE } from "./failover.js";
 import type { Error as WireError } from "./gen/faultrank/v1/error_pb.js";
 import type { Heartbeat, Ranking } from "./gen/faultrank/v1/ranking_pb.js";
 import type { ElementRanking } from "./gen/faultrank/v1/scenario_pb.js";
@@ -10,7 +10,7 @@ import {
   WatchElementRankingRequestSchema,
   WatchRankingRequestSchema,
 } from "./gen/faultrank/v1/service_pb.js";
-import { modelDeleted, refusalOf, type Refusal } from "./refusal.js";
+import { modelDeleted, type Refusal } from "./refusal.js";
 
 /** "behind": connected, but the model has a revision that is not ranked yet. */
 export type WatchStatus = "live" | "behind" | "disconnected";
@@ -156,7 +156,7 @@ class Watch<Result extends Revised> {
     const patience = 2 * (this.heartbeatMs ?? this.guessedHeartbeatMs) + SILENCE_MARGIN_MS;
     return setTimeout(() => {
       this.guessedHeartbeatMs *= 2; // The server's may be slower than the default.
-      this.connection.abort();
+      this.connection.abort(SILENCE);
     }, patience);
   }
 
@@ -202,11 +202,4 @@ class Watch<Result extends Revised> {
       };
     });
   }
-}
-
-/** Whether trying again may help. A broken connection comes with many codes, but with no reason. */
-function isOutage(error: unknown): boolean {
-  if (!(error instanceof ConnectError)) return false;
-  if (refusalOf(error)) return error.code === Code.Unavailable;
-  return ![Code.Unauthenticated, Code.PermissionDenied, Code.Unimplemented].includes(error.code);
 }
