@@ -1,11 +1,13 @@
-FROM python:3.12-slim AS build
+ARG BASE=python:3.12-slim
+
+FROM $BASE AS build
 WORKDIR /source
 COPY pyproject.toml README.md LICENSE ./
 COPY server server
 COPY client/python client/python
-RUN python -m venv /opt/faultrank && /opt/faultrank/bin/pip install --no-cache-dir ".[cluster]"
+RUN python3 -m venv /opt/faultrank && /opt/faultrank/bin/pip install --no-cache-dir ".[cluster]"
 
-FROM python:3.12-slim
+FROM $BASE
 COPY --from=build /opt/faultrank /opt/faultrank
 RUN useradd --system --uid 10001 --create-home faultrank && install -d -o faultrank -m 700 /data
 USER 10001

@@ -12,11 +12,13 @@ install: .venv/.installed .venv/.compiled
 	$(BIN)/python -m pip install --quiet --editable ".[cluster,dev,oracles,bench]"
 	touch $@
 
-# numba's cache does not notice a change to a kernel in another file, so any change clears it.
 .venv/.compiled: .venv/.installed $(KERNELS)
-	find server/faultrank/engine/kernels -name "*.nb[ci]" -delete
 	$(BIN)/faultrank compile
 	touch $@
+
+# The client's messages come from the oldest protoc that it supports, so that they run on all later ones.
+.venv/old-protoc: | .venv/.installed
+	$(BIN)/python -m pip install --quiet --no-deps --target $@ grpcio-tools==1.62.3
 
 demo: install
 	$(BIN)/faultrank demo
@@ -27,7 +29,7 @@ cluster: install
 test: install
 	$(BIN)/pytest -n 2 $(ARGS)
 
-lint: .venv/.installed
+lint: .venv/.installed .venv/old-protoc
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -39,7 +41,7 @@ lint: .venv/.installed
 	$(BIN)/python scripts/generate_go.py --check
 	$(BIN)/python scripts/tables.py --check
 
-generate: .venv/.installed
+generate: .venv/.installed .venv/old-protoc
 	$(BIN)/python scripts/generate.py
 	$(BIN)/python scripts/generate_go.py
 	$(BIN)/python scripts/tables.py

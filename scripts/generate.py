@@ -1,27 +1,33 @@
 """Generate the Python messages from the proto files; with --check, only see that they are current."""
 
+import os
 import re
+import subprocess
 import sys
 import tempfile
-from importlib.resources import files
 from pathlib import Path
 
 from generated_files import write_or_check
-from grpc_tools import protoc
 
 ROOT = Path(__file__).resolve().parent.parent
 TARGET = ROOT / "client/python/faultrank_client/v1"
+OLD_PROTOC = ROOT / ".venv/old-protoc"
+"""Put there by the Makefile. It cannot be installed beside the server's protobuf."""
+
+
+def protoc(*arguments: str) -> None:
+    command = [sys.executable, "-m", "grpc_tools.protoc", f"-I{ROOT / 'proto'}", *arguments]
+    subprocess.run(command, env=os.environ | {"PYTHONPATH": str(OLD_PROTOC)}, check=True)
 
 
 def generated() -> dict[str, str]:
     protos = sorted(str(path) for path in (ROOT / "proto").rglob("*.proto"))
     plugin = Path(sys.executable).with_name("protoc-gen-mypy")
     with tempfile.TemporaryDirectory() as folder:
-        common = ["protoc", f"-I{ROOT / 'proto'}", f"-I{files('grpc_tools') / '_proto'}"]
         messages = [f"--python_out={folder}", f"--plugin={plugin}", f"--mypy_out=quiet:{folder}"]
         service = [f"--grpc_python_out={folder}", str(ROOT / "proto/faultrank/v1/service.proto")]
-        if protoc.main([*common, *messages, *protos]) or protoc.main([*common, *service]):
-            sys.exit("protoc failed")
+        protoc(*messages, *protos)
+        protoc(*service)
         texts = {path.name: path.read_text() for path in Path(folder).rglob("*.py*")}
     # The proto package is faultrank.v1, but the modules live in the client.
     module = re.compile(r"(?<=from )faultrank\.v1|faultrank\.v1(?=\.\w+_pb2)")

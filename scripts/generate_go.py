@@ -13,16 +13,14 @@ from grpc_tools import protoc
 ROOT = Path(__file__).resolve().parent.parent
 PROTO = ROOT / "proto"
 TARGET = ROOT / "client/go/faultrankv1"
-PACKAGE = "faultrank/faultrankv1"
 PLUGINS = ("go", "go-grpc")
 
 
 def generated() -> dict[str, str]:
     protos = sorted(path.relative_to(PROTO).as_posix() for path in PROTO.rglob("*.proto"))
-    packages = ",".join(f"M{proto}={PACKAGE}" for proto in protos)
     includes = [f"-I{PROTO}", f"-I{files('grpc_tools') / '_proto'}"]
     with tempfile.TemporaryDirectory() as folder:
-        outputs = [f"--{plugin}_out={packages}:{folder}" for plugin in PLUGINS]
+        outputs = [f"--{plugin}_out={folder}" for plugin in PLUGINS]
         if protoc.main(["protoc", *includes, *outputs, *protos]):
             sys.exit("protoc failed")
         texts = {path.name: path.read_text() for path in Path(folder).rglob("*.go")}

@@ -41,11 +41,18 @@ def record(kind: type[Result], message: Any, /, **given: Any) -> Result:
     )
 
 
+def _is_repeated(field: Any) -> bool:
+    """protobuf 4 has only the label, and protobuf 7 only the property."""
+    if hasattr(field, "is_repeated"):
+        return bool(field.is_repeated)
+    return bool(field.label == field.LABEL_REPEATED)
+
+
 def _field(message: Any, field: Any) -> Any:
     value = getattr(message, field.name)
     if field.message_type and field.message_type.GetOptions().map_entry:
         return dict(sorted(value.items()))
-    if field.is_repeated:
+    if _is_repeated(field):
         return tuple(_value(each, field) for each in value)
     return None if field.has_presence and not message.HasField(field.name) else _value(value, field)
 
