@@ -70,7 +70,9 @@ export function ModelPage({ client, address, navigate, info }: Props) {
   const calm = sinceCalm(history, Date.now() - windowMs);
   const onWhy = calm && calm.since !== ranking?.revision ? () => setStretch(calm) : undefined;
 
-  const flag = isStale(live) ? "(stale) " : ranking?.situation?.hasOccurred ? "(outage) " : "";
+  const others = status.declared?.topEvents.filter((each) => each.topEvent !== shownEvent) ?? [];
+  const isOutage = [ranking, ...others].some((each) => each?.situation?.hasOccurred);
+  const flag = isStale(live) ? "(stale) " : isOutage ? "(outage) " : "";
   useEffect(() => {
     document.title = `${flag}${model} · faultrank`;
   }, [model, flag]);
@@ -105,7 +107,7 @@ export function ModelPage({ client, address, navigate, info }: Props) {
       <div class={isStale(live) ? "panels stale" : "panels"}>
         {ranking?.situation && (
           <SituationBanner
-            {...{ ranking, onWhy }}
+            {...{ ranking, others, onWhy }}
             situation={ranking.situation}
             status={status.shown}
           />

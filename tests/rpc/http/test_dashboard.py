@@ -131,6 +131,16 @@ def test_a_zone_outage_from_the_banner_to_the_explanation_to_the_repair(
     page.wait_for_function("() => document.documentElement.scrollWidth <= 360")
 
 
+def test_an_outage_of_another_journey_is_in_the_banner(open_page, server, client, name):
+    services = {f"s{number}": 0.001 for number in range(12)}
+    journeys = {f"j{number:02}": {"calls": [f"s{number}"]} for number in range(12)}
+    client.load(name, ("m.json", json.dumps({"services": services, "journeys": journeys}).encode()))
+    client.update(name, changes.set_state("s11/self", "failed"))
+    page = open_page(server, model=name)
+    expect(panel(page, "Situation")).to_contain_text("Outage: j11")
+    expect(page.get_by_role("list", name="Journeys").locator("li").first).to_have_text("j11down")
+
+
 def test_the_tree_shows_causes_and_counts_failures(open_page, server, client, name):
     components = {"a": 0.1, "b": 0.1, "c": 0.1, "power": {"probability": 0.1, "fails": ["a", "b"]}}
     client.load(name, model_file(components, {"top": {"at_least": 3, "of": ["a", "b", "c"]}}))

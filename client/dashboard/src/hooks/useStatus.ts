@@ -3,7 +3,7 @@ import type { GetStatusResponse, TopEventStatus } from "faultrank-client";
 import { useAnswer } from "./useAnswer";
 import type { Subject } from "./useLiveRanking";
 
-const MOST_LISTED = 8;
+const MOST_FOLLOWED = 100;
 
 export interface Statuses {
   /** Of the first declared top events. */
@@ -14,7 +14,7 @@ export interface Statuses {
 
 export function useStatus({ client, model }: Subject, event: string, version: unknown): Statuses {
   const declared = useAnswer(version ? "declared" : null, version, (signal) =>
-    client.getStatus({ model, top: MOST_LISTED }, { signal }),
+    client.getStatus({ model, top: MOST_FOLLOWED }, { signal }),
   ).value;
   const listed = declared?.topEvents.find(({ topEvent }) => topEvent === event);
   const other = useAnswer(declared && !listed ? event : null, version, (signal) =>

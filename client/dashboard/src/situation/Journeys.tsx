@@ -9,6 +9,12 @@ const VERDICTS: Record<SloVerdict, [words: string, tone: string]> = {
   [SloVerdict.UNCERTAIN]: ["may miss", "inexact"],
 };
 
+const MOST_LISTED = 8;
+
+function trouble({ situation, verdict }: TopEventStatus): number {
+  return situation?.hasOccurred ? 2 : Number(verdict === SloVerdict.MISSED);
+}
+
 interface Props {
   statuses: GetStatusResponse;
   shown: string;
@@ -18,9 +24,10 @@ interface Props {
 /** Each declared top event against its target. One without a target says no more than the page. */
 export function Journeys({ statuses: { topEvents, refused }, shown, onPick }: Props) {
   if (topEvents.length + refused.length < 2 && topEvents[0]?.slo === undefined) return null;
+  const listed = topEvents.toSorted((a, b) => trouble(b) - trouble(a)).slice(0, MOST_LISTED);
   return (
     <ul class="journeys" aria-label="Journeys">
-      {topEvents.map((status) => (
+      {listed.map((status) => (
         <li key={status.topEvent}>
           <button aria-pressed={status.topEvent === shown} onClick={() => onPick(status.topEvent)}>
             <b class="clipped">{status.topEvent}</b>
@@ -28,7 +35,12 @@ export function Journeys({ statuses: { topEvents, refused }, shown, onPick }: Pr
           </button>
         </li>
       ))}
-      {refused.map(({ topEvent, message }) => (
+      {topEvents.length > listed.length && (
+        <li>
+          <small>And {topEvents.length - listed.length} more, in no worse shape.</small>
+        </li>
+      )}
+      {refused.slice(0, MOST_LISTED).map(({ topEvent, message }) => (
         <li key={topEvent}>
           <button title={message} onClick={() => onPick(topEvent)}>
             <b class="clipped">{topEvent}</b>

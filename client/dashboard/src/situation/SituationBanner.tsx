@@ -7,11 +7,13 @@ interface Props {
   situation: Situation;
   /** It may be a moment behind the ranking. */
   status: TopEventStatus | undefined;
+  /** The model's other top events. */
+  others: TopEventStatus[];
   onWhy: (() => void) | undefined;
 }
 
 /** What is wrong and what to do, in a few words. */
-export function SituationBanner({ ranking, situation, status, onWhy }: Props) {
+export function SituationBanner({ ranking, situation, status, others, onWhy }: Props) {
   const { hasOccurred, failed, failedCount } = situation;
   const agrees =
     status?.situation?.hasOccurred === hasOccurred &&
@@ -19,19 +21,26 @@ export function SituationBanner({ ranking, situation, status, onWhy }: Props) {
     failed.every((name, index) => status.situation?.failed[index] === name);
   const current = agrees ? status : undefined;
   const missesSlo = current?.verdict === SloVerdict.MISSED;
-  const tone = hasOccurred ? "outage" : failedCount || missesSlo ? "degraded" : "calm";
+  const down = others.filter((other) => other.situation?.hasOccurred).map((o) => o.topEvent);
+  const isElsewhere = others.some((other) => other.situation?.failedCount);
+  const tone =
+    hasOccurred || down.length ? "outage" : failedCount || missesSlo ? "degraded" : "calm";
   const event = ranking.topEvent;
   const whatFailed = `${some(failed, failedCount, 3)} ${failedCount > 1 ? "have" : "has"} failed`;
-  const withoutOutage = failedCount ? whatFailed : "Nothing has failed";
+  const withoutOutage = failedCount
+    ? whatFailed
+    : `Nothing ${isElsewhere || down.length ? `under ${event} ` : ""}has failed`;
 
   return (
     <section class={`situation ${tone}`} aria-label="Situation" aria-live="polite">
       <div class="grow">
-        <h2>
+        {down.length > 0 && !hasOccurred && <h2>Outage: {some(down, down.length, 3)}</h2>}
+        <h2 class={down.length > 0 && !hasOccurred ? "aside" : undefined}>
           {hasOccurred ? `Outage: ${status?.label || event}` : withoutOutage}
           {!hasOccurred && missesSlo && `, ${failedCount ? "and" : "but"} ${event} misses its SLO`}
         </h2>
         {hasOccurred && failedCount > 0 && <p>{whatFailed}.</p>}
+        {hasOccurred && down.length > 0 && <p>Also down: {some(down)}.</p>}
         {hasOccurred && current && <Repairs {...current} />}
         {!hasOccurred && <Exposure situation={situation} status={current} />}
       </div>
@@ -70,6 +79,11 @@ function Exposure({ situation, status }: Pick<Props, "situation" | "status">) {
           The leading cause of risk is <b>{status!.leadingCause}</b>, with {formatShare(share)} of
           it
           {approximately(status!.method) && ", by estimate"}.
+        </p>
+      )}
+      {share === undefined && status?.leadingCause && (
+        <p>
+          The likeliest to be down in an outage is <b>{status.leadingCause}</b>.
         </p>
       )}
       {newSinglePointCount > 0 ? (
