@@ -44,6 +44,11 @@ groups:
             {{ with printf "faultrank_top_event_leading_cause{model=%q,top_event=%q}" $labels.model $labels.top_event | query -}}
             The leading cause is {{ . | first | label "cause" }}.
             {{- end }}
+      - alert: FaultrankNoFigures
+        expr: faultrank_top_event_refused == 1
+        for: 5m
+        annotations:
+          summary: "{{ $labels.top_event }} of {{ $labels.model }} has no figures ({{ $labels.reason }})."
       - alert: FaultrankRiskHigh
         expr: faultrank_top_probability > 0.01
         for: 1m

@@ -16,7 +16,7 @@ def test_check_names_what_got_worse(tmp_path):
     assert "Passed" in faultrank("check", CLUSTER, "--baseline", CLUSTER).stdout
     worse = edited(tmp_path, "[node-b2, node-c2], replica: 0.003", "[node-b2], replica: 0.003")
     said = faultrank("check", worse, "--baseline", CLUSTER, status=3).stdout
-    assert "FAILED browsing: its availability of 99.58% misses its SLO of 99.95%." in said
+    assert "is over the 0.0005 that its SLO of 99.95% allows." in said
     assert "new single points of failure: node-b2, zone-b, catalogue/0." in said
     assert "catalogue: scaled from 2 to 1" in said
 
@@ -27,6 +27,15 @@ def test_a_new_single_point_fails_a_check_though_the_slo_is_met(tmp_path):
     found = faultrank_json("check", worse, "--baseline", CLUSTER, status=3)
     assert [each["new_single_points"] for each in found["top_events"]] == [["catalogue/self"]] * 2
     faultrank("check", CLUSTER, "--baseline", worse)
+
+
+def test_check_says_what_it_could_not_check_and_follows_a_renamed_journey(tmp_path):
+    (tmp_path / "x.yaml").write_text("components: {a: 0.01, b: 0.01}\ngates: {down: not a or b}")
+    assert "were not checked" in faultrank("check", tmp_path / "x.yaml").stdout
+    old = "browsing: {calls: [storefront],"
+    renamed = edited(tmp_path, old, "looking: {calls: [storefront, payment_gateway],")
+    said = faultrank("check", renamed, "--baseline", CLUSTER, status=3).stdout
+    assert "new single points of failure: payment_gateway/self." in said
 
 
 def test_an_incident_on_the_command_line(server, name, tmp_path):

@@ -87,7 +87,7 @@ def test_the_alert_rules_are_sound_and_name_real_metrics(server, client, name):
     for command in (["check", "rules", "alerts.yml"], ["test", "rules", "alerts_test.yml"]):
         subprocess.run(["promtool", *command], cwd=ROOT / "deploy", check=True)
     used = set(re.findall(r"faultrank_\w+", (ROOT / "deploy/alerts.yml").read_text()))
-    assert used <= set(re.findall(r"^faultrank_\w+", exposed.decode(), re.M))
+    assert used <= set(re.findall(r"^# TYPE (faultrank_\w+)", exposed.decode(), re.M))
 
 
 def test_shutdown_answers_what_it_took_and_tells_watchers(start_server):

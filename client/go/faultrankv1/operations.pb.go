@@ -105,7 +105,7 @@ type TopEventStatus struct {
 	Situation *Situation `protobuf:"bytes,10,opt,name=situation,proto3" json:"situation,omitempty"`
 	// The most critical component; in an outage, the first to repair. Empty if there is none.
 	LeadingCause string `protobuf:"bytes,11,opt,name=leading_cause,json=leadingCause,proto3" json:"leading_cause,omitempty"`
-	// The share of the risk that is its doing. Absent in an outage.
+	// The share of the risk that is its doing. Absent in an outage, and with dependent groups.
 	LeadingShare *float64 `protobuf:"fixed64,12,opt,name=leading_share,json=leadingShare,proto3,oneof" json:"leading_share,omitempty"`
 	// In an outage: up to three ways to end it, the smallest first.
 	Repairs []*Repair `protobuf:"bytes,13,rep,name=repairs,proto3" json:"repairs,omitempty"`

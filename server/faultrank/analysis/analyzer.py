@@ -175,11 +175,10 @@ class Analyzer:
 def _add_situation(ranking: Ranking, engine: Engine, dependent: DependentRanker | None) -> None:
     situation = engine.situations.of(ranking.top_event)
     is_certain = ranking.top_probability >= CERTAIN and ranking.method is not Method.BOUND
-    # Evidence can make a cause certain, though nobody has seen it fail.
-    is_inferred = bool(situation.failed and dependent and not dependent.has_only_causes)
-    if is_certain and is_inferred:
-        situation = Situation(True, situation.failed, (), ())
-    elif situation.has_occurred and not is_certain:
+    if is_certain:
+        # Evidence or a law can make it certain, though nothing under it is known to have failed.
+        situation = replace(situation, has_occurred=True)
+    elif situation.has_occurred:
         # Under a negation or a priority gate it is only so for now, or not at all.
         situation = Situation(False, situation.failed, None, ())
     elif dependent and situation.single_points:

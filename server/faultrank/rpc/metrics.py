@@ -200,10 +200,13 @@ def _of_top_events(statuses: Mapping[str, GetStatusResponse | None]) -> list[Met
 
     probability = family("probability", "Of each declared top event.", "method")
     cause = family("leading_cause", "Its most critical component, or the first to repair.", "cause")
+    refused = family("refused", "1 for one that has no figures.", "reason")
     gauges = [family(name, meaning) for name, meaning in _TOP_EVENT_GAUGES.items()]
     for model, response in statuses.items():
         if response is None:
             continue
+        for each in response.refused:
+            refused.add_metric([model, each.top_event, each.reason], 1)
         for status in response.top_events:
             labels = [model, status.top_event]
             situation = status.situation
@@ -221,4 +224,4 @@ def _of_top_events(statuses: Mapping[str, GetStatusResponse | None]) -> list[Met
             for gauge, value in zip(gauges, values, strict=True):
                 if value is not None:
                     gauge.add_metric(labels, value)
-    return [probability, cause, *gauges]
+    return [probability, cause, refused, *gauges]

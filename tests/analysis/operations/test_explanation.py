@@ -144,3 +144,11 @@ def test_evidence_gets_a_line_of_its_own():
     assert lines(found)["printer"] == close(
         top_probability(apply(before, [seen])[0]) - found.before
     )
+
+
+def test_a_host_that_came_and_then_failed_is_blamed_for_failing():
+    before = read_file(CLUSTER)
+    batch = [ch.AddComponent("new", 0.001), ch.MoveReplica("db_standby/0", "new")]
+    after, _ = apply(before, [*batch, ch.SetState("new", State.FAILED)])
+    leader = explained(before, after).contributions[0]
+    assert (leader.name, leader.in_words) == ("new", "0.001 to failed")

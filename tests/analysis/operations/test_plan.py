@@ -16,6 +16,7 @@ from faultrank.model import changes as ch
 from faultrank.model.editing import apply
 from faultrank.model.errors import Refusal
 from faultrank.model.parts import Call, State
+from faultrank.model.records.kinds import Estimate
 from tests.model.architecture.test_against_truth_tables import HOSTS, random_document
 from tests.support.checks import assert_matches_fresh, close
 from tests.support.models import gate, model_of, random_batch, random_model, read, read_file
@@ -170,3 +171,22 @@ def test_its_own_options_look_past_the_first_repair():
     analyzer = Analyzer(apply(read_file(CLUSTER), failures)[0])
     chosen = plan(analyzer, "", suggestions(analyzer, ""), 2).chosen
     assert [option.name for option in chosen] == ["repair payment_gateway/self", "repair zone-a"]
+
+
+@pytest.mark.parametrize(
+    "pair",
+    [
+        (ch.SetParameter("r", "p"), ch.SetParameter("p", 0.001)),
+        (ch.Put(Estimate("d", 0.1, 0.9)), ch.Observe("d", 10.0)),
+    ],
+)
+def test_options_whose_effect_depends_on_each_other(pair):
+    model = read("""
+    parameters: {p: 0.1, r: 0.05}
+    components: {b: {probability: r}, c: 0.01, d: 0.1}
+    gates: {top: b or c or d}
+    """)
+    model, _ = apply(model, [ch.Put(Estimate("d", 10.0, 90.0))])
+    batches = [*pair, ch.SetProbabilities(["c"], [0.005])]
+    options = [Option(name, 1, [change]) for name, change in zip("ABC", batches, strict=True)]
+    assert [each.name for each in assert_equals_brute_force(model, options, 2).chosen] == ["A", "B"]

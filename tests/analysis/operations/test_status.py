@@ -53,9 +53,9 @@ def test_the_situation_follows_any_edits(seed):
         failed = {name for name in oracle.names if model.probability(name) == 1}
         single = [n for n in sorted(oracle.names) if occurs(oracle, top, {*failed, n})]
         new = [n for n in single if occurs(oracle, top, set()) or not occurs(oracle, top, {n})]
-        expected = Situation(False, tuple(sorted(failed)), tuple(single), tuple(new))
+        is_sure = oracle.probability() >= 1 - 1e-12
+        expected = Situation(is_sure, tuple(sorted(failed)), tuple(single), tuple(new))
         if occurs(oracle, top, failed):
-            is_sure = oracle.probability() >= 1 - 1e-12
             expected = Situation(is_sure, expected.failed, () if is_sure else None, ())
         assert situation(analyzer, top) == expected
 
@@ -79,7 +79,7 @@ def test_repairs_are_minimal_and_the_smallest_come_first(seed, has_a_diagram, mo
     broken = failing(model, *failed)
     found = status(Analyzer(broken), "")
     assert found.situation.has_occurred
-    assert found.leading_cause in found.repairs[0].components
+    assert found.leading_cause.name in found.repairs[0].components
     assert found.notes or len(found.repairs[0].components) == len(restoring[0])
     for repair in found.repairs:
         assert set(repair.components) in restoring
@@ -116,7 +116,31 @@ def test_an_outage_that_no_repair_ends_says_so():
         Analyzer(model_of({"a": 0.1}, {"top": gate("or", "a", "h")}, houses={"h": True})), ""
     )
     assert found.situation.has_occurred and not found.repairs
-    assert "no repair" in found.notes[0]
+    assert "no repair" in found.notes[0] and "house event 'h'" in found.notes[0]
+    assert not found.leading_cause.name
+
+
+def test_evidence_alone_can_mean_an_outage():
+    model = read(
+        "components: {p: {probability: 0.01, fails: [a, b]}, a: 0, b: 0.1}\ngates: {top: {or: [b]}}"
+    )
+    found = status(Analyzer(failing(model, "a")), "")
+    assert found.situation.has_occurred and found.leading_cause.name == "p"
+
+
+def test_a_dependent_group_can_be_the_leading_cause():
+    model = read("""
+    components: {a: 0.1, b: 0.1, c: 0.00001}
+    gates: {top: (a and b) or c}
+    dependent_groups: {g: {members: [a, b], conditionals: {b|a: 0.95}}}
+    """)
+    assert status(Analyzer(model), "").leading_cause == ("a", None)
+
+
+def test_the_safest_of_many_repairs_comes_first():
+    chances = dict.fromkeys("abcdefghi", 0.5) | {"m": 0.001}
+    model = failing(model_of(chances, {"top": gate("and", *chances)}), *chances)
+    assert status(Analyzer(model), "").repairs[0].components == ["m"]
 
 
 def test_single_points_that_are_too_costly_are_absent(monkeypatch):

@@ -89,7 +89,7 @@ class TopEventStatus(_message.Message):
     leading_cause: _builtins.str
     """The most critical component; in an outage, the first to repair. Empty if there is none."""
     leading_share: _builtins.float
-    """The share of the risk that is its doing. Absent in an outage."""
+    """The share of the risk that is its doing. Absent in an outage, and with dependent groups."""
     @_builtins.property
     def interval(self) -> _ranking_pb2.Interval:
         """Present unless the probability is exact."""

@@ -67,7 +67,17 @@ def explain(before: Model, after: Model, top_event: str, cache: DiagramCache) ->
     if top not in before:
         message = f"{quoted(top)} is not in the earlier revision, so it has no risk to compare with"
         raise refusal(Reason.UNKNOWN_NAME, message, top)
-    return _Walk(before, after, top, cache).explanation()
+    return _Walk(_with_newcomers(before, after), after, top, cache).explanation()
+
+
+def _with_newcomers(before: Model, after: Model) -> Model:
+    """A component that came and then failed is taken to have come sound, so its failure gets a line."""
+    newcomers = [
+        ch.AddComponent(name, after.chance(name)[0])
+        for name, component in sorted(after.components.items())
+        if component.state is not State.UNKNOWN and name not in before
+    ]
+    return reapply(before, newcomers, 0.0)[0] if newcomers else before
 
 
 class _Reach(NamedTuple):
@@ -203,11 +213,18 @@ class _Walk:
         self._risk = risk
 
     def _move_in_words(self, name: str) -> str:
-        def reading(model: Model) -> str:
+        def reading(model: Model, digits: int) -> str:
             state = model.components[name].state
-            return f"{model.probability(name):.3g}" if state is State.UNKNOWN else state.value
+            return (
+                f"{model.probability(name):.{digits}g}" if state is State.UNKNOWN else state.value
+            )
 
-        return f"{reading(self._before)} to {reading(self._after)}"
+        for digits in (3, 6, 12):
+            old = reading(self._before, digits)
+            new = reading(self._after, digits)
+            if old != new:
+                return f"{old} to {new}"
+        return "a new chance"
 
     def _integrate(self, halfway: Model, moving: list[str], start: float, end: float) -> None:
         ranked = self._analyzer.ranked_among(self._top, moving)

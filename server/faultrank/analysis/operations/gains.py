@@ -24,6 +24,7 @@ from faultrank.model import changes as ch
 from faultrank.model.gate_kinds import GATE_RULES
 from faultrank.model.model import Delta, Model
 from faultrank.model.parts import GateKind
+from faultrank.model.records.kinds import Host, Journey, Service
 
 _LARGEST_SMALL_RATIO = 1.5
 _PARAMETERS = (ch.AddParameter, ch.SetParameter)
@@ -64,6 +65,16 @@ def _is_monotone(model: Model, names: Iterable[str]) -> bool:
     return all(GATE_RULES[gate.kind].is_monotone for gate in gates)
 
 
+def _is_foreseeable(change: ch.Change) -> bool:
+    """What the others give depends on the company in which they are applied."""
+    match change:
+        case ch.SetParameter(_, value) | ch.AddParameter(_, value):
+            return isinstance(value, float)
+        case ch.Put(record):
+            return isinstance(record, Host | Service | Journey)
+    return not isinstance(change, ch.Observe)
+
+
 def _gives_only_numbers(option: Alone) -> bool:
     """So that it makes nothing new read a parameter."""
     for change in option.changes:
@@ -97,6 +108,7 @@ class Gains:
             analyzer.is_multilinear(top)
             and _is_monotone(base, base.gates)
             and all(map(self._keeps_the_kind, options))
+            and all(_is_foreseeable(change) for option in options for change in option.changes)
         )
         """Whether there are any bounds."""
         self._setters = Counter(name for option in options for name in option.delta.chances)

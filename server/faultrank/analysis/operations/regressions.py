@@ -25,10 +25,15 @@ def _situation(analyzer: Analyzer, top_event: str, repaired: Sequence[str] = ())
     return ranking.situation
 
 
-def _single_points_before(baseline: Analyzer, top_event: str) -> set[str]:
-    """What was failed then may have been one too. A new top event is held against all the old ones."""
+def _single_points_before(baseline: Analyzer, top_event: str, present: Model) -> set[str]:
+    """What was failed then may have been one too."""
     found: set[str] = set()
-    for top in [top_event] if top_event in baseline.model else baseline.model.top_events:
+    tops = [top_event]
+    if top_event not in baseline.model:
+        # It may have been renamed. If none has gone, it is held against them all.
+        old = baseline.model.top_events
+        tops = [top for top in old if top not in present] or list(old)
+    for top in tops:
         situation = _situation(baseline, top)
         found.update(situation.single_points or ())
         if situation.failed:
@@ -47,7 +52,7 @@ def regressions(
         new = None if situation.single_points is None else list(situation.new_single_points)
         explanation = None
         if earlier and situation.single_points:
-            old = _single_points_before(earlier, top)
+            old = _single_points_before(earlier, top, analyzer.model)
             new = [name for name in situation.single_points if name not in old]
         if earlier and top in earlier.model:
             explanation = explain(earlier.model, analyzer.model, top, analyzer.cache)

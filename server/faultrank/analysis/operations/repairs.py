@@ -45,11 +45,14 @@ class Repairs(NamedTuple):
 
 
 def repairing(model: Model, components: list[str]) -> list[ch.Change]:
-    """Each may fail again, unless its own probability is 1."""
-    return [
-        ch.SetState(name, State.UNKNOWN if model.chance(name)[1] else State.WORKING)
-        for name in components
-    ]
+    """Each gets its own chance back. Where that is 1 it gets 0, until someone knows better."""
+    changes: list[ch.Change] = []
+    for name in components:
+        if model.components[name].state is State.FAILED:
+            changes.append(ch.SetState(name, State.UNKNOWN))
+        if not model.chance(name)[1]:
+            changes.append(ch.SetProbabilities([name], [0.0]))
+    return changes
 
 
 def smallest_repairs(analyzer: Analyzer, top_event: str) -> Repairs:
@@ -91,8 +94,10 @@ def _tree_of_repairs(source: Model, resting: Resting, top_event: str) -> Model:
             stack += sorted(set(gate.inputs) - seen)
             seen.update(gate.inputs)
         elif standing.failed and component in source.components and is_failed(source, component):
-            # With equal probabilities, the likeliest sets are the smallest.
-            definitions.append(ch.AddComponent(component + _REPAIR, 0.5))
+            # With nearly equal probabilities the likeliest sets are the smallest, and then the safest.
+            failed, works = source.chance(component)
+            fails_again = failed if works else 0.0
+            definitions.append(ch.AddComponent(component + _REPAIR, 0.5 - fails_again / 1000))
             definitions.append(ch.AddGate(name, Gate(GateKind.NOT, (component + _REPAIR,))))
         else:
             definitions.append(ch.AddHouseEvent(name, standing.has_occurred))

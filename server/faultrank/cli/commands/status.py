@@ -117,11 +117,12 @@ def _problems(status: TopEventStatus, regression: "Regression") -> Iterator[str]
     if status.situation.has_occurred:
         yield f"it has occurred, with {some(status.situation.failed) or 'nothing'} failed"
     if status.slo is not None and status.verdict != "met":
-        verb = "misses" if status.verdict == "missed" else "is too uncertain to be sure of"
-        yield f"its availability of {percent(status.availability)} {verb} its SLO of {percent(status.slo)}"
-    if regression.new_single_points is None:
-        yield "its single points of failure are too costly to find"
-    elif regression.new_single_points:
+        verb = "is" if status.verdict == "missed" else "may be"
+        yield (
+            f"its risk of {status.probability:.6g} {verb} over the {1 - status.slo:.6g}"
+            f" that its SLO of {percent(status.slo)} allows"
+        )
+    if regression.new_single_points:
         yield f"it has new single points of failure: {some(regression.new_single_points)}"
 
 
@@ -146,6 +147,8 @@ def _verdicts(documents: Sequence[dict[str, Any]]) -> "Iterator[RenderableType]"
     for each in documents:
         name = each["top_event"]
         yield from (Text(f"FAILED {name}: {problem}.", "bold red") for problem in each["problems"])
+        if each["new_single_points"] is None:
+            yield f"Note: the single points of {name} are not known, so they were not checked."
         if each["worse"] and each["probability"] > each["baseline_probability"]:
             yield f"{name} is riskier, from {each['baseline_probability']:.3g} to {each['probability']:.3g}:"
             for line in each["worse"][:_CAUSES_SHOWN]:

@@ -35,13 +35,12 @@ def status_message(model: Model, status: Status) -> operations_pb2.TopEventStatu
         availability=1 - ranking.top_probability,
         minutes_down_per_month=ranking.top_probability * MINUTES_IN_A_MONTH,
         slo=status.slo,
-        leading_cause=status.leading_cause,
+        leading_cause=status.leading_cause.name,
+        leading_share=status.leading_cause.share,
         notes=status.notes,
     )
     if status.verdict:
         message.verdict = operations_pb2.SloVerdict.Value(f"SLO_VERDICT_{status.verdict.name}")
-    if status.leading_cause and not status.situation.has_occurred:
-        message.leading_share = ranking.figures["criticality"].values[0] or 0.0
     fill_situation(message.situation, status.situation, _NAMES_IN_A_STATUS)
     for repair in status.repairs:
         message.repairs.add(
