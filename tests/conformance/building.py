@@ -13,6 +13,16 @@ from tests.support.running import ROOT, needs
 HERE = Path(__file__).parent
 DEBIAN_GO_PACKAGES = Path("/usr/share/gocode")
 
+_GO_MODULES = (
+    "google.golang.org/grpc",
+    "google.golang.org/protobuf",
+    "google.golang.org/genproto",
+    "github.com/golang/protobuf",
+    "golang.org/x/net",
+    "golang.org/x/sys",
+    "golang.org/x/text",
+)
+
 needs_node = needs("node", "npm")
 needs_go = pytest.mark.skipif(
     not (
@@ -54,6 +64,19 @@ def go(folder, command, *arguments):
     }
     # With -trimpath, Go's cache serves a build in another folder too.
     return run("go", command, "-trimpath", *arguments, cwd=folder, env=environment)
+
+
+def debian_modules(folder):
+    """Arguments of `go mod edit` that put Debian's packages in the place of downloads."""
+    arguments = []
+    for name in _GO_MODULES:
+        copy = folder / name
+        shutil.copytree(
+            DEBIAN_GO_PACKAGES / "src" / name, copy, ignore=shutil.ignore_patterns("testdata")
+        )
+        (copy / "go.mod").write_text(f"module {name}\n\ngo 1.19\n")
+        arguments += ["-require", f"{name}@v1.99.0", "-replace", f"{name}={copy}"]
+    return arguments
 
 
 def build_go(folder):
