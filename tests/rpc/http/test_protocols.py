@@ -216,7 +216,7 @@ def test_a_bad_envelope_is_refused(server, body):
 def test_what_http_cannot_carry_is_refused(server):
     with post(server, "StreamChanges", "application/connect+json", envelope(b"{}")) as response:
         assert connect_end(next_frame(response))["error"]["code"] == "unimplemented"
-    assert call(server, "ListModels", gzip.compress(b"{}"), {"Content-Encoding": "gzip"})[0] == 501
+    assert call(server, "ListModels", gzip.compress(b"{}"), {"Content-Encoding": "br"})[0] == 501
     assert call(server, "ListModels", {}, {"Connect-Timeout-Ms": "soon"})[0] == 400
     assert http(server, f"{SERVICE}/ListModels")[0] == 405
     assert http(server, f"{SERVICE}/Absent", data=b"{}")[0] == 404
