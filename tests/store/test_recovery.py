@@ -7,7 +7,9 @@ from contextlib import closing
 import pytest
 
 from faultrank.model import changes as ch
+from faultrank.model.errors import Refusal
 from faultrank.store.encoding import encode_changes
+from faultrank.store.sqlite import file as sqlite_file
 from faultrank_client import Client, FaultRankError, changes
 from tests.support.checks import close
 from tests.support.running import DATA, SMALL, eventually, faultrank, metrics
@@ -92,3 +94,11 @@ def test_a_shutdown_leaves_nothing_to_replay(start_server, tmp_path):
         last = client.update("m", changes.set_mission_time(5))
     assert server.stop() == 0
     assert snapshots(tmp_path / "data") == [last]
+
+
+def test_an_old_sqlite_is_named_and_the_store_is_not_called_damaged(tmp_path, monkeypatch):
+    sqlite_file.create(tmp_path / "faultrank.db")
+    monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 34, 1))
+    with pytest.raises(Refusal, match=r"needs SQLite 3\.37 or later") as caught:
+        sqlite_file.verify(tmp_path / "faultrank.db")
+    assert "damaged" not in str(caught.value)
