@@ -14,7 +14,7 @@ import urllib.request
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from faultrank.cli.server_process import ServerProcess
 
@@ -23,6 +23,16 @@ NATS_SERVER = shutil.which("nats-server", path=Path(sys.executable).parent) or s
 )
 _HOST = "127.0.0.1"
 _SECONDS_TO_START = 120
+
+
+class Place(NamedTuple):
+    """Where a process listens, and the command that runs it there."""
+
+    host: str = _HOST
+    launcher: Sequence[str] = ()
+
+
+_HERE = Place()
 
 
 def _reserve_port() -> socket.socket:
@@ -34,11 +44,12 @@ def _reserve_port() -> socket.socket:
 
 
 class NatsNode:
-    def __init__(self, folder: Path, name: str) -> None:
+    def __init__(self, folder: Path, name: str, place: Place = _HERE) -> None:
         self.name, self._folder = name, folder / name
+        self.place = place
         self._holders = [_reserve_port() for _ in range(3)]
         self.address, self.route, self._monitor = (
-            f"{_HOST}:{holder.getsockname()[1]}" for holder in self._holders
+            f"{place.host}:{holder.getsockname()[1]}" for holder in self._holders
         )
         self.process: subprocess.Popen[bytes] | None = None
 
@@ -58,7 +69,9 @@ class NatsNode:
 
     def start(self) -> None:
         assert NATS_SERVER
-        self.process = subprocess.Popen([NATS_SERVER, "-c", self._folder / "nats.conf"])
+        self.process = subprocess.Popen(
+            [*self.place.launcher, NATS_SERVER, "-c", self._folder / "nats.conf"]
+        )
 
     def pause(self) -> None:
         assert self.process
@@ -98,8 +111,11 @@ class NatsNode:
 class Nats:
     """JetStream on free ports. `more` is added to each node's configuration."""
 
-    def __init__(self, folder: Path, size: int = 3, **more: Any) -> None:
-        self.nodes = [NatsNode(folder, f"nats-{number}") for number in range(1, size + 1)]
+    def __init__(
+        self, folder: Path, size: int = 3, places: Sequence[Place] = (), **more: Any
+    ) -> None:
+        placed = enumerate(places or [_HERE] * size, 1)
+        self.nodes = [NatsNode(folder, f"nats-{number}", place) for number, place in placed]
         for node in self.nodes:
             node.configure(self.nodes, more)
         self.urls = ",".join(f"nats://{node.address}" for node in self.nodes)

@@ -13,8 +13,11 @@ from faultrank.model.errors import Reason, refusal
 
 
 class ServerProcess:
-    def __init__(self, data: Path, options: Sequence[str] = ()) -> None:
-        self._command = [sys.executable, "-m", "faultrank", "serve", "--data", str(data)]
+    def __init__(
+        self, data: Path, options: Sequence[str] = (), launcher: Sequence[str] = (sys.executable,)
+    ) -> None:
+        """`launcher` is the command that starts Python."""
+        self._command = [*launcher, "-m", "faultrank", "serve", "--data", str(data)]
         self._options = list(options)
         self.address = self.http = "127.0.0.1:0"
         self.log: list[str] = []

@@ -1,5 +1,6 @@
 """Starting, losing the quorum, and moving between one machine and a cluster."""
 
+import json
 import subprocess
 import sys
 
@@ -128,6 +129,19 @@ def test_a_full_nats_refuses_and_loses_nothing(start_server, connect, tmp_path):
         assert client.ranking("m").revision >= last
         assert client.update("m", {"a": 0.5}, request_id=f"after {last}") == last + 1
         assert len(client.history("m", None)) == last + 1
+
+
+def test_a_large_write_that_nats_has_no_room_for_is_called_that(start_server, tmp_path):
+    room = {"store_dir": str(tmp_path / "store"), "max_file_store": 400_000}
+    components = {f"component {number:06}": 0.1 for number in range(12_000)}
+    large = json.dumps({"components": components, "gates": {"top": {"or": list(components)}}})
+    with (
+        Nats(tmp_path, 1, jetstream=room) as nats,
+        Client(start_server(*nats.options).address, retry_seconds=0) as client,
+        pytest.raises(FaultRankError) as caught,
+    ):
+        client.load("m", ("m.json", large.encode()))
+    assert caught.value.reason == "STORAGE_FULL", caught.value
 
 
 def test_settings_that_cannot_work_are_named(tmp_path):
