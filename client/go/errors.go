@@ -2,6 +2,7 @@ package faultrank
 
 import (
 	"errors"
+	"strconv"
 	"strings"
 
 	"google.golang.org/grpc/codes"
@@ -74,8 +75,13 @@ func typed(err error, trailers metadata.MD) error {
 	if err == nil || !isStatus {
 		return err
 	}
+	code := failure.Code()
+	// A proxy that resets the rest of a refused upload can mask the server's own code.
+	if own, unreadable := strconv.ParseUint(first(trailers.Get("faultrank-code")), 10, 32); unreadable == nil {
+		code = codes.Code(own)
+	}
 	return &Error{
-		Code:    failure.Code(),
+		Code:    code,
 		Reason:  first(trailers.Get("faultrank-reason")),
 		Item:    first(trailers.Get("faultrank-item-bin")),
 		Message: failure.Message(),

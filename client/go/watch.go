@@ -133,6 +133,9 @@ func (w *Watch) readStream(ctx context.Context) error {
 }
 
 func (w *Watch) receive(response *pb.WatchRankingResponse) error {
+	if interval := response.GetHeartbeatInterval(); interval != nil {
+		w.silence = silenceAfter(interval.AsDuration())
+	}
 	switch event := response.Event.(type) {
 	case *pb.WatchRankingResponse_Update:
 		w.offer(event.Update.GetRanking())

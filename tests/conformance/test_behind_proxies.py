@@ -7,7 +7,7 @@ import time
 
 import pytest
 
-from faultrank_client import AsyncClient, Client, InvalidInput
+from faultrank_client import AccessDenied, AsyncClient, Client, InvalidInput
 from tests.feeds.services import web_server
 from tests.support.proxies import PROXIES, proxy
 from tests.support.running import SMALL, eventually, faultrank, http, needs
@@ -55,7 +55,7 @@ def test_an_idle_stream_and_a_watch_outlive_a_proxys_timeouts(start_server, tmp_
     server = start_server()
 
     def impatient(text):
-        return text.replace("grpc_pass", "grpc_read_timeout 300ms; grpc_pass")
+        return text.replace("15s", "300ms").replace("http2;", "http2; grpc_read_timeout 300ms;")
 
     def batches():
         yield {"a": 0.5}
@@ -97,6 +97,40 @@ def test_the_async_watch_notices_a_frozen_server(start_server, tmp_path):
 
     with proxy("haproxy", server, tmp_path) as front:
         asyncio.run(follow(front.address))
+
+
+@needs("nginx")
+def test_a_busy_watch_leaves_a_frozen_server_for_the_next_behind_nginx(start_server, tmp_path):
+    first, second = (start_server("--heartbeat-seconds", 0.3, data=tmp_path / n) for n in "ab")
+
+    def with_both(text):
+        backup = f"server 127.0.0.1:50051; server {second.address} backup;"
+        text = text.replace("hash $http_faultrank_model consistent;", "").replace("15s", "1s")
+        return text.replace("server 127.0.0.1:50051;", backup)
+
+    with Client(first.address) as one, Client(second.address) as other:
+        one.load("m", SMALL)
+        incarnation = other.load("m", SMALL).incarnation
+    with proxy("nginx", first, tmp_path, with_both) as front, Client(front.address) as client:
+        watch = client.watch("m", "birnbaum")
+        assert next(watch).incarnation != incarnation
+        first.process.send_signal(signal.SIGSTOP)
+        try:
+            assert next(watch).incarnation == incarnation
+        finally:
+            first.process.send_signal(signal.SIGCONT)
+
+
+@needs("haproxy")
+def test_a_refusal_is_not_masked_by_the_reset_of_its_upload(start_server, tmp_path):
+    faultrank("token", "admin", "--write", "", "--file", tmp_path / "tokens.json")
+    server = start_server("--tokens", tmp_path / "tokens.json")
+    with (
+        proxy("haproxy", server, tmp_path) as front,
+        Client(front.address, token="bad", retry_seconds=5) as client,
+        pytest.raises(AccessDenied),
+    ):
+        list(client.stream("m", ({"a": 0.5} for _ in range(500))))
 
 
 @EACH

@@ -2,6 +2,7 @@
 
 import os
 import random
+import re
 import threading
 import time
 from collections.abc import Sequence
@@ -35,6 +36,7 @@ _WORTH_RETRYING = (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED)
 _FROM_A_PROXY = (grpc.StatusCode.INTERNAL, grpc.StatusCode.UNKNOWN)
 """How a proxy's reset arrives. From the server, these come with a reason."""
 _REASON = "faultrank-reason"
+_CODES = {str(code.value[0]): code for code in grpc.StatusCode}
 
 
 class StreamEnded(grpc.RpcError):
@@ -51,15 +53,23 @@ class StreamEnded(grpc.RpcError):
 
 
 def _is_loopback(address: str) -> bool:
-    host = address.rpartition("/")[2].rpartition(":")[0].strip("[]") or address
+    target = re.sub(r"^(dns|ipv4|ipv6):", "", address).rpartition("/")[2]
+    host = target.rpartition(":")[0].strip("[]") or target
     try:
-        return ip_address(host).is_loopback
+        number = ip_address(host)
     except ValueError:
         return host.lower() == "localhost"
+    number = getattr(number, "ipv4_mapped", None) or number
+    return number.is_loopback or number.is_unspecified
 
 
 def _trailers(failure: Any) -> dict[str, Any]:
     return dict(tuple(failure.trailing_metadata() or ()))
+
+
+def _code(failure: Any) -> Any:
+    """The server's own. A proxy that resets the rest of a refused upload can mask it."""
+    return _CODES.get(_trailers(failure).get("faultrank-code", ""), failure.code())
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -137,13 +147,14 @@ class Attempts:
         self._connection, self._address = connection, connection.current
         self._has_deadline = has_deadline
         self._failures, self._give_up_at = 0, 0.0
+        self._was_idle = False
         self.forever = False
 
     def succeeded(self) -> None:
         self._failures = 0
 
     def _is_passing(self, failure: Any) -> bool:
-        code = failure.code()
+        code = _code(failure)
         if code in _WORTH_RETRYING:
             return True
         is_anothers_deadline = code is grpc.StatusCode.DEADLINE_EXCEEDED and not self._has_deadline
@@ -157,6 +168,9 @@ class Attempts:
         connection = self._connection
         if connection.closed or not self._is_passing(failure):
             raise to_error(failure) from None
+        if self._was_idle and not is_idle:
+            self._failures = 0  # Nothing says that those failures belong to this outage.
+        self._was_idle = is_idle
         if is_idle or not self._failures:
             self._give_up_at = time.monotonic() + connection.retry_seconds
         self._failures += 1
@@ -176,7 +190,7 @@ class Attempts:
 def to_error(failure: Any) -> FaultRankError:
     trailers = _trailers(failure)
     reason, item = trailers.get(_REASON, ""), trailers.get("faultrank-item-bin", b"")
-    code = failure.code()
+    code = _code(failure)
     return _decoding.error(
         code.value[0], failure.details() or code.name, reason, item.decode(), code.name
     )

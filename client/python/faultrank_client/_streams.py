@@ -73,8 +73,11 @@ class Subscription(Generic[Result]):
             raise ModelDeleted(
                 f"model {model!r} was deleted", "NOT_FOUND", "MODEL_NOT_FOUND", model
             )
-        if response.HasField("heartbeat"):
-            self._heartbeat_seconds = response.heartbeat.interval.ToNanoseconds() / 1e9
+        interval = response.heartbeat.interval if response.HasField("heartbeat") else None
+        if response.HasField("heartbeat_interval"):
+            interval = response.heartbeat_interval
+        if interval is not None:
+            self._heartbeat_seconds = interval.ToNanoseconds() / 1e9
             self._knows_the_heartbeat = True
         if response.HasField("refusal"):
             wire = response.refusal

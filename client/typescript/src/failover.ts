@@ -17,6 +17,11 @@ export function isOutage(error: unknown): error is ConnectError {
   return ![Code.Unauthenticated, Code.PermissionDenied, Code.Unimplemented].includes(error.code);
 }
 
+/** As with `AbortSignal.timeout`. The server may be frozen, so the next call tries another. */
+function hasTimedOut(signal: AbortSignal | undefined): boolean {
+  return signal?.reason instanceof DOMException && signal.reason.name === "TimeoutError";
+}
+
 interface Addressed {
   model?: string;
   requestId?: string;
@@ -76,6 +81,7 @@ export function failingOver(transports: Transport[], retryMs: number): Transport
         try {
           return await transports[server]!.unary(method, signal, left, headers, request, context);
         } catch (error) {
+          if (hasTimedOut(signal)) leave(server);
           if (!isOutage(error) || signal?.aborted) throw error;
           try {
             toBinary(method.input, create(method.input, request));

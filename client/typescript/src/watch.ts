@@ -70,7 +70,7 @@ type WatchEvent<Result> =
   | { case: "refusal"; value: WireError }
   | { case: "deleted" | undefined };
 
-type Open<Result> = (signal: AbortSignal) => AsyncIterable<{ event: WatchEvent<Result> }>;
+type Open<Result> = (signal: AbortSignal) => AsyncIterable<{ event: WatchEvent<Result>; heartbeatInterval?: Heartbeat["interval"] }>;
 
 class Watch<Result extends Revised> {
   private newest: Result | undefined;
@@ -139,8 +139,9 @@ class Watch<Result extends Revised> {
     this.connection = new AbortController();
     let silence = this.hangUpIfSilent();
     try {
-      for await (const { event } of this.open(this.connection.signal)) {
+      for await (const { event, heartbeatInterval } of this.open(this.connection.signal)) {
         clearTimeout(silence);
+        if (heartbeatInterval) this.heartbeatMs = durationMs(heartbeatInterval);
         this.retryMs = FIRST_RETRY_MS;
         this.receive(event);
         silence = this.hangUpIfSilent();

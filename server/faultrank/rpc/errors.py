@@ -90,6 +90,7 @@ def trailers(error: error_pb2.Error) -> tuple[tuple[str, str | bytes], ...]:
     status.details.add().Pack(error_info(error))
     return (
         ("grpc-status-details-bin", status.SerializeToString()),
+        ("faultrank-code", str(error.code)),
         ("faultrank-reason", error.reason),
         ("faultrank-item-bin", error.item.encode()),
     )

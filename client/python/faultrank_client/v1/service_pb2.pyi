@@ -668,6 +668,7 @@ class WatchRankingResponse(_message.Message):
     HEARTBEAT_FIELD_NUMBER: _builtins.int
     DELETED_FIELD_NUMBER: _builtins.int
     REFUSAL_FIELD_NUMBER: _builtins.int
+    HEARTBEAT_INTERVAL_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def update(self) -> _ranking_pb2.RankingUpdate:
         """A ranking."""
@@ -686,6 +687,10 @@ class WatchRankingResponse(_message.Message):
         open, and an update follows once they agree, whatever the trigger.
         """
 
+    @_builtins.property
+    def heartbeat_interval(self) -> _duration_pb2.Duration:
+        """On a stream's first update: the longest that the server stays silent. A busy stream has no heartbeats."""
+
     def __init__(
         self,
         *,
@@ -693,10 +698,11 @@ class WatchRankingResponse(_message.Message):
         heartbeat: _ranking_pb2.Heartbeat | None = ...,
         deleted: _ranking_pb2.ModelDeleted | None = ...,
         refusal: _error_pb2.Error | None = ...,
+        heartbeat_interval: _duration_pb2.Duration | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["deleted", b"deleted", "event", b"event", "heartbeat", b"heartbeat", "refusal", b"refusal", "update", b"update"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["deleted", b"deleted", "event", b"event", "heartbeat", b"heartbeat", "heartbeat_interval", b"heartbeat_interval", "refusal", b"refusal", "update", b"update"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["deleted", b"deleted", "event", b"event", "heartbeat", b"heartbeat", "refusal", b"refusal", "update", b"update"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["deleted", b"deleted", "event", b"event", "heartbeat", b"heartbeat", "heartbeat_interval", b"heartbeat_interval", "refusal", b"refusal", "update", b"update"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType_event: _TypeAlias = _typing.Literal["update", "heartbeat", "deleted", "refusal"]  # noqa: Y015
     _WhichOneofArgType_event: _TypeAlias = _typing.Literal["event", b"event"]  # noqa: Y015
@@ -771,8 +777,11 @@ class GetTimelineRequest(_message.Message):
     MODEL_FIELD_NUMBER: _builtins.int
     MISSION_TIMES_FIELD_NUMBER: _builtins.int
     QUERY_FIELD_NUMBER: _builtins.int
+    WITH_MEAN_FIELD_NUMBER: _builtins.int
     model: _builtins.str
     """The model's name."""
+    with_mean: _builtins.bool
+    """Also give the mean from time 0 to the latest of the times. That takes further work."""
     @_builtins.property
     def mission_times(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """In hours; at most 10,000 of them."""
@@ -787,10 +796,11 @@ class GetTimelineRequest(_message.Message):
         model: _builtins.str = ...,
         mission_times: _abc.Iterable[_builtins.float] | None = ...,
         query: _ranking_pb2.RankingQuery | None = ...,
+        with_mean: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["query", b"query"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["mission_times", b"mission_times", "model", b"model", "query", b"query"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["mission_times", b"mission_times", "model", b"model", "query", b"query", "with_mean", b"with_mean"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -803,20 +813,55 @@ class GetTimelineResponse(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     RANKINGS_FIELD_NUMBER: _builtins.int
+    MEAN_TOP_PROBABILITY_FIELD_NUMBER: _builtins.int
+    MEAN_METHOD_FIELD_NUMBER: _builtins.int
+    MEAN_INTERVAL_FIELD_NUMBER: _builtins.int
+    SIL_FIELD_NUMBER: _builtins.int
+    NOTES_FIELD_NUMBER: _builtins.int
+    mean_top_probability: _builtins.float
+    """The top probability's mean over the mission (PFDavg), whatever times are listed before the latest.
+    Absent if it was not asked for, or if `notes` say why there is none.
+    """
+    mean_method: _ranking_pb2.Method.ValueType
+    """The weakest method among the probabilities that the mean is taken of."""
+    sil: _builtins.int
+    """The mean's safety integrity level for low demand (IEC 61508), from 1 to 4, or 0 for none.
+    If the mean is not exact, it is that of the high end of its interval.
+    """
     @_builtins.property
     def rankings(self) -> _containers.RepeatedCompositeFieldContainer[_ranking_pb2.Ranking]:
         """One for each time, all of the same revision."""
+
+    @_builtins.property
+    def mean_interval(self) -> _ranking_pb2.Interval:
+        """Around a mean that is not exact."""
+
+    @_builtins.property
+    def notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Why the mean is absent."""
 
     def __init__(
         self,
         *,
         rankings: _abc.Iterable[_ranking_pb2.Ranking] | None = ...,
+        mean_top_probability: _builtins.float | None = ...,
+        mean_method: _ranking_pb2.Method.ValueType = ...,
+        mean_interval: _ranking_pb2.Interval | None = ...,
+        sil: _builtins.int | None = ...,
+        notes: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_mean_top_probability", b"_mean_top_probability", "_sil", b"_sil", "mean_interval", b"mean_interval", "mean_top_probability", b"mean_top_probability", "sil", b"sil"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["rankings", b"rankings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_mean_top_probability", b"_mean_top_probability", "_sil", b"_sil", "mean_interval", b"mean_interval", "mean_method", b"mean_method", "mean_top_probability", b"mean_top_probability", "notes", b"notes", "rankings", b"rankings", "sil", b"sil"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__mean_top_probability: _TypeAlias = _typing.Literal["mean_top_probability"]  # noqa: Y015
+    _WhichOneofArgType__mean_top_probability: _TypeAlias = _typing.Literal["_mean_top_probability", b"_mean_top_probability"]  # noqa: Y015
+    _WhichOneofReturnType__sil: _TypeAlias = _typing.Literal["sil"]  # noqa: Y015
+    _WhichOneofArgType__sil: _TypeAlias = _typing.Literal["_sil", b"_sil"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__mean_top_probability) -> _WhichOneofReturnType__mean_top_probability | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__sil) -> _WhichOneofReturnType__sil | None: ...
 
 Global___GetTimelineResponse: _TypeAlias = GetTimelineResponse  # noqa: Y015
 
@@ -1602,6 +1647,7 @@ class WatchElementRankingResponse(_message.Message):
     HEARTBEAT_FIELD_NUMBER: _builtins.int
     DELETED_FIELD_NUMBER: _builtins.int
     REFUSAL_FIELD_NUMBER: _builtins.int
+    HEARTBEAT_INTERVAL_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def update(self) -> _scenario_pb2.ElementRankingUpdate:
         """A ranking."""
@@ -1618,6 +1664,10 @@ class WatchElementRankingResponse(_message.Message):
     def refusal(self) -> _error_pb2.Error:
         """As in WatchRankingResponse."""
 
+    @_builtins.property
+    def heartbeat_interval(self) -> _duration_pb2.Duration:
+        """On a stream's first update: the longest that the server stays silent. A busy stream has no heartbeats."""
+
     def __init__(
         self,
         *,
@@ -1625,10 +1675,11 @@ class WatchElementRankingResponse(_message.Message):
         heartbeat: _ranking_pb2.Heartbeat | None = ...,
         deleted: _ranking_pb2.ModelDeleted | None = ...,
         refusal: _error_pb2.Error | None = ...,
+        heartbeat_interval: _duration_pb2.Duration | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["deleted", b"deleted", "event", b"event", "heartbeat", b"heartbeat", "refusal", b"refusal", "update", b"update"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["deleted", b"deleted", "event", b"event", "heartbeat", b"heartbeat", "heartbeat_interval", b"heartbeat_interval", "refusal", b"refusal", "update", b"update"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["deleted", b"deleted", "event", b"event", "heartbeat", b"heartbeat", "refusal", b"refusal", "update", b"update"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["deleted", b"deleted", "event", b"event", "heartbeat", b"heartbeat", "heartbeat_interval", b"heartbeat_interval", "refusal", b"refusal", "update", b"update"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType_event: _TypeAlias = _typing.Literal["update", "heartbeat", "deleted", "refusal"]  # noqa: Y015
     _WhichOneofArgType_event: _TypeAlias = _typing.Literal["event", b"event"]  # noqa: Y015

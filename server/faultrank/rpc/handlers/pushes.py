@@ -62,6 +62,8 @@ async def pushes(
                 ranking_pb2.Move(name=m.name, from_rank=m.before, to_rank=m.after) for m in moved
             ]
             rest = response(update={"moves": entries, "snapshot": previous is None})
+            if previous is None:
+                rest.heartbeat_interval.CopyFrom(interval)
             if "ranking" not in answer.encodings:
                 whole = response(update={"ranking": answer.result.message(live.name, answer)})
                 answer.encodings["ranking"] = whole.SerializeToString()

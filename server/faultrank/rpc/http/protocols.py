@@ -188,8 +188,10 @@ class GrpcWebText(GrpcWeb):
     """gRPC-Web in base64, where each piece may have padding of its own."""
 
     def request_in(self, body: bytes) -> Payload:
+        pieces = [found[0] for found in islice(_PIECE.finditer(body.strip()), _MOST_PIECES + 1)]
+        if len(pieces) > _MOST_PIECES:
+            raise invalid(f"the body has more than {_MOST_PIECES} pieces of base64", "request")
         try:
-            pieces = [found[0] for found in islice(_PIECE.finditer(body.strip()), _MOST_PIECES)]
             decoded = b"".join(base64.b64decode(piece, validate=True) for piece in pieces)
         except binascii.Error:
             raise invalid("the body is not valid base64", "request") from None
