@@ -8,7 +8,7 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from faultrank.analysis.dependent.causes import Causes
-from faultrank.analysis.dependent.dynamic_gates import Chain, Cluster, Explorer
+from faultrank.analysis.dependent.chains import Chains
 from faultrank.analysis.dependent.lowered_engine import LoweredEngine
 from faultrank.analysis.dependent.ranking import DependentRanker, Engines
 from faultrank.analysis.dependent.ties import Ties
@@ -35,7 +35,6 @@ from faultrank.model.parts import HIDDEN
 from faultrank.model.records.kinds import CommonCauseGroup, DependentGroup
 
 Overlaps = dict[tuple[str, ...], list[str]]
-_CHAINS_KEPT = 256
 _STATIC_SINGLE_POINTS = "the single points of failure are the static tree's, though {}"
 _TIME_AWARE = {name for name, measure in MEASURES.items() if measure.basis is Basis.FAILURE_ORDER}
 
@@ -55,7 +54,7 @@ class Analyzer:
         self.model = model
         self.cache = cache or DiagramCache()
         self._plain = Engine(model, self.cache)
-        self._chains = _Chains(self.cache)
+        self._chains = Chains(self.cache)
         self._lowered: _Lowered | None = None
         self._overlaps: tuple[tuple[object, ...], Overlaps] = (), {}
 
@@ -190,24 +189,3 @@ def _add_situation(ranking: Ranking, engine: Engine, dependent: DependentRanker 
 def shown(variables: Sequence[str]) -> list[str]:
     """A component's own failure goes by the component's name, and a layer by its common event's."""
     return [name.partition(HIDDEN)[0] for name in variables]
-
-
-class _Chains:
-    """Markov chains by structure, so that new rates only solve them again."""
-
-    def __init__(self, cache: DiagramCache) -> None:
-        self._cache = cache
-        self._known: dict[Cluster, Chain] = {}
-
-    def of(self, cluster: Cluster) -> Chain:
-        chain = self._known.pop(cluster, None) or Explorer(cluster).explore(
-            self._cache.budget.markov_states, self._cache.control
-        )
-        self._known[cluster] = chain
-        while (
-            len(self._known) > _CHAINS_KEPT
-            or sum(len(c.states) for c in self._known.values())
-            > 4 * self._cache.budget.markov_states
-        ):
-            del self._known[next(iter(self._known))]
-        return chain

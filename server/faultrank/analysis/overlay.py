@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from immutables import Map
 
+from faultrank.analysis.loops import unrolled
 from faultrank.model.model import Model
 from faultrank.model.parts import HIDDEN, Component, Expression, Gate, GateKind, reliability
 
@@ -24,8 +25,10 @@ def variable(fails: float, works: float) -> Variable:
 
 
 class Overlay:
-    def __init__(self, base: Model) -> None:
+    def __init__(self, base: Model, looped: Iterable[str] = ()) -> None:
         self.base = base
+        self.looped = set(looped)
+        """The events at which any loops among the gates are cut."""
         self.definitions: dict[str, Variable | Gate] = {}
 
     def gate(self, name: str, kind: GateKind, inputs: Iterable[str]) -> str:
@@ -62,8 +65,14 @@ class Overlay:
         )
         return events, [*settings, passed]
 
+    def _gate_of(self, name: str) -> Gate | None:
+        found = self.definitions.get(name) or self.base.gates.get(name)
+        return found if isinstance(found, Gate) else None
+
     def model(self) -> Model:
         base = self.base
+        if self.looped:
+            self.definitions |= unrolled(self.looped, self._gate_of)
         if not (self.definitions or base.records or base.entangling):
             return base
         components = base.components.mutate()

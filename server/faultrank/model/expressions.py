@@ -84,6 +84,7 @@ _COMPARISONS = {"eq": "eq", "df": "ne", "lt": "lt", "gt": "gt", "leq": "le", "ge
 FUNCTIONS: dict[str, Function] = {
     "exponential": Function(laws.exponential, 2, 2),
     "glm": Function(laws.glm, 4, 4),
+    "erlang": Function(laws.erlang, 3, 3),
     "weibull": Function(laws.weibull, 4, 4),
     "periodic_test": Function(laws.periodic_test, 4, 11),
     "uniform": Function(_uniform, 2, 2),

@@ -8,6 +8,7 @@ Probabilities = tuple[float, float]
 _States = tuple[float, float, float]
 """The probabilities of working, of being failed unnoticed, and of being in repair."""
 _PURE: tuple[_States, ...] = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
+_MOST_PHASES = 1_000
 
 
 def require(condition: bool, message: str) -> None:
@@ -32,6 +33,27 @@ def glm(on_demand: float, rate: float, repair_rate: float, time: float) -> Proba
     mixed, fresh = _from_hazard(total * time)
     failed, working = (rate / total, repair_rate / total) if total else (0.0, 0.0)
     return min(on_demand * fresh + failed * mixed, 1.0), (1 - on_demand) * fresh + working * mixed
+
+
+def erlang(rate: float, phases: float, time: float) -> Probabilities:
+    """It fails after `phases` steps, each taken at `rate`."""
+    require(rate >= 0 and time >= 0, "its rate and time must not be negative")
+    is_count = 1 <= phases <= _MOST_PHASES and phases == int(phases)
+    require(is_count, f"its phases must be a whole number from 1 to {_MOST_PHASES:,}")
+    expected = rate * time
+    if expected in (0, math.inf):
+        return _from_hazard(expected)
+
+    def chance_of(counts: range) -> float:
+        logs = (count * math.log(expected) - expected - math.lgamma(count + 1) for count in counts)
+        return math.fsum(map(math.exp, logs))
+
+    # The smaller tail is summed, so that it keeps its digits.
+    if expected >= phases:
+        works = chance_of(range(int(phases)))
+        return 1.0 - works, works
+    fails = chance_of(range(int(phases), int(phases + 12 * math.sqrt(phases) + 30)))
+    return fails, 1.0 - fails
 
 
 def weibull(scale: float, shape: float, start: float, time: float) -> Probabilities:

@@ -76,6 +76,37 @@ def cycles(starts: Iterable[str], users_of: Callable[[str], Iterable[str]]) -> I
                 path[user] = iter(users_of(user))
 
 
+def loops(starts: Iterable[str], following: Callable[[str], Iterable[str]]) -> Iterator[list[str]]:
+    """The largest sets of several events that all lead to each other (Tarjan, 1972)."""
+    numbers: dict[str, int] = {}
+    lowest: dict[str, int] = {}
+    """For each event that is in no finished set, the earliest such event that it leads to."""
+    for start in starts:
+        if start in numbers:
+            continue
+        numbers[start] = lowest[start] = len(numbers)
+        path = [(start, iter(following(start)))]
+        while path:
+            name, unvisited = path[-1]
+            event = next(unvisited, None)
+            if event in lowest:
+                lowest[name] = min(lowest[name], numbers[event])
+            elif event is not None and event not in numbers:
+                numbers[event] = lowest[event] = len(numbers)
+                path.append((event, iter(following(event))))
+            elif event is None:
+                path.pop()
+                if lowest[name] < numbers[name]:
+                    caller, _ = path[-1]
+                    lowest[caller] = min(lowest[caller], lowest[name])
+                    continue
+                members = []
+                while name in lowest:
+                    members.append(lowest.popitem()[0])
+                if len(members) > 1:
+                    yield members
+
+
 def _cycle_problem(loop: list[str]) -> Problem:
     shown = [quoted(name) for name in loop[:_CYCLE_SHOWN]]
     if len(loop) > _CYCLE_SHOWN:

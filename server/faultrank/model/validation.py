@@ -19,7 +19,7 @@ from faultrank.model.model import Model
 from faultrank.model.parts import Expression, Gate, GateKind
 from faultrank.model.records.checks import RecordChecker
 from faultrank.model.records.kinds import Constraint, Feature
-from faultrank.model.rules import cycles, gate_problem, label_problem, name_problem
+from faultrank.model.rules import cycles, gate_problem, label_problem, loops, name_problem
 
 _DOMAIN_KINDS = (Feature.__name__, Constraint.__name__)
 
@@ -184,7 +184,17 @@ class _Validator:
             if name in model.gates and not GATE_RULES[model.gates[name].kind].has_output:
                 message = f"gate {quoted(name)} is an FDEP, which has no output to use"
                 yield Problem(Reason.INVALID_GATE, message, name)
-        yield from cycles([*triggers, *self._gates], self._consequences)
+        yield from cycles(triggers, self._fails)
+        for loop in loops([*triggers, *self._gates], self._consequences):
+            for name in sorted(filter(model.gates.__contains__, loop)):
+                rules = GATE_RULES[model.gates[name].kind]
+                if not rules.is_monotone and not rules.is_dynamic:
+                    message = f"cycle: a loop of FDEPs passes through the negation {quoted(name)}"
+                    yield Problem(Reason.CYCLE, message, name)
+
+    def _fails(self, event: str) -> tuple[str, ...]:
+        component = self._model.components.get(event)
+        return component.fails if component else ()
 
     def _entangling_to_check(self) -> list[str]:
         model = self._model
@@ -197,8 +207,7 @@ class _Validator:
     def _consequences(self, event: str) -> Iterator[str]:
         """The gates that an event feeds, and the components that it fails outright."""
         model = self._model
-        if component := model.components.get(event):
-            yield from component.fails
+        yield from self._fails(event)
         for user in model.users.get(event, ()):
             gate = model.gates[user]
             if gate.kind is not GateKind.FDEP:

@@ -21,7 +21,13 @@ export class Structure {
     this.houseEvents = new Map(model.houseEvents.map((event) => [event.name, event]));
     for (const { name, fails } of model.components) this.noteCause(name, fails);
     for (const { kind, inputs } of model.gates) {
-      if (kind === GateKind.FDEP) this.noteCause(inputs[0]!, inputs.slice(1));
+      if (kind !== GateKind.FDEP) continue;
+      // A tree cannot show a loop of FDEPs, so the link that would close one is left out.
+      const below = this.under(inputs[0]!);
+      this.noteCause(
+        inputs[0]!,
+        inputs.slice(1).filter((victim) => !below.has(victim)),
+      );
     }
     const reached = [top];
     for (const gate of reached) {
@@ -33,6 +39,12 @@ export class Structure {
         this.uses.set(input, (this.uses.get(input) ?? 0) + 1);
       }
     }
+  }
+
+  private under(event: string): Set<string> {
+    const found = new Set([event]);
+    for (const name of found) for (const input of this.inputsOf(name)) found.add(input);
+    return found;
   }
 
   private noteCause(cause: string, victims: string[]) {

@@ -19,6 +19,7 @@ from faultrank.analysis.overlay import OWN
 from faultrank.model.gate_kinds import ORDERED
 from faultrank.model.model import Delta, Model
 from faultrank.model.parts import Component, Gate, GateKind, State
+from faultrank.model.rules import loops
 
 _PLAIN = Component()
 
@@ -38,6 +39,8 @@ class Causes:
         self.observed: set[str] = set()
         """The victims whose state is known."""
         self.ordered_gates: list[str] = []
+        self.looped = frozenset[str]()
+        """The victims that can fail themselves. Their gates are cyclic until an overlay unrolls them."""
         self._links: dict[str, _Link] = {}
         """By the cause or the FDEP that declares it."""
         self._links_to: dict[str, set[str]] = {}
@@ -72,8 +75,16 @@ class Causes:
         lowered_delta = Delta()
         if delta.structure or relinked:
             lowered_delta = self._restructure(delta.structure | relinked, retriggering)
+            self.looped = self._find_looped()
         self._reprice(delta.chances, lowered_delta)
         return lowered_delta
+
+    def _find_looped(self) -> frozenset[str]:
+        gates = self.lowered.gates
+        # Only an FDEP may close a loop.
+        starts = (link.trigger for name, link in self._links.items() if name in self.source.gates)
+        found = loops(starts, lambda name: gates[name].inputs if name in gates else ())
+        return frozenset(name for loop in found for name in loop if name in self._links_to)
 
     def _relink(self) -> tuple[set[str], set[str]]:
         """Gives the victims whose triggers have changed, and the triggers whose victims have."""

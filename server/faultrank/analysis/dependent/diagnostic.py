@@ -37,14 +37,18 @@ class Downtime:
         order = self._triggers_first(list(events.values()))
         plain = [name for name in order if self._is_plain(name)]
         triggers = {name: tuple(ties.triggers(name)) for name in plain}
-        any_trigger = self._unions(
-            {found for found in triggers.values() if self._needs_union(found)}
-        )
+        # In a loop, a component's triggers are not independent of its own failure.
+        in_loops = {name: (name,) for name in order if self._is_in_loop(name)}
+        unions = {found for found in triggers.values() if self._needs_union(found)}
+        any_trigger = self._unions(unions | {*in_loops.values()})
         behaviour = self._behaviour
         variables = {name: self._lowering.own_variable(name) for name in plain}
         if_failed = behaviour.reader.column(behaviour.gate, "conditional", variables.values())
         found: dict[str, Ends] = {}
         for name in order:
+            if name in in_loops:
+                found[name] = any_trigger[in_loops[name]]
+                continue
             if name not in variables:
                 found[name] = self._in_joint_law(name)
                 continue
@@ -59,8 +63,14 @@ class Downtime:
 
     def _is_plain(self, name: str) -> bool:
         """Whether it is the OR of one variable and its triggers."""
-        is_in_joint_law = name in self._ties.group_of or name in self._lowering.solved
-        return self._ties.is_component(name) and not is_in_joint_law
+        is_tied = self._is_in_joint_law(name) or name in self._ties.looped
+        return self._ties.is_component(name) and not is_tied
+
+    def _is_in_joint_law(self, name: str) -> bool:
+        return name in self._ties.group_of or name in self._lowering.solved
+
+    def _is_in_loop(self, name: str) -> bool:
+        return name in self._ties.looped and not self._is_in_joint_law(name)
 
     def _needs_union(self, triggers: Triggers) -> bool:
         return len(triggers) > 1 or any(not self._ties.is_component(name) for name in triggers)

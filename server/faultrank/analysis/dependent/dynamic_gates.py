@@ -1,86 +1,21 @@
-"""Clusters of dynamic gates: which events they span, and every state that they can reach.
+"""What the dynamic gates of a cluster do when a component fails or is repaired.
 
 Failures that coincide count as in order for PAND and POR. An FDEP's trigger fails first, and then its
 dependents together; one that a SEQ holds back follows when its turn comes.
 A spare is dormant until a gate that is itself in use claims it.
+
+With repair, a dependent is down for as long as its trigger is. A gate goes back to its primary as soon
+as that works, and a spare that comes free goes to the gate that has waited longest.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
+from faultrank.analysis.dependent.clusters import Cluster
+from faultrank.model.errors import Reason, Refusal, quoted, refusal
+from faultrank.model.gate_kinds import GATE_RULES, SPARES, static_reading
+from faultrank.model.parts import GateKind
 
-from faultrank.engine.budget import Control
-from faultrank.engine.kernels.compiling import Array
-from faultrank.engine.structure.decompose import connected_groups, find_modules
-from faultrank.model.errors import Reason, check_limit, quoted, refusal
-from faultrank.model.expressions import evaluate
-from faultrank.model.gate_kinds import SPARES, static_reading
-from faultrank.model.model import Model
-from faultrank.model.parts import Call, Gate, GateKind
-
-
-class Timing(NamedTuple):
-    at_start: float
-    rate: float
-
-
-def timing(model: Model, name: str) -> Timing | None:
-    """When a component fails, if its law says so and has no memory and no repair."""
-    values = model.parameters.values
-    match model.chances[name]:
-        case Call("exponential", (rate, "mission_time")):
-            return Timing(0.0, evaluate(rate, values))
-        case Call("glm", (at_start, rate, 0.0, "mission_time")):
-            return Timing(evaluate(at_start, values), evaluate(rate, values))
-        case 0.0:
-            return Timing(0.0, 0.0)
-    return None
-
-
-@dataclass(frozen=True)
-class Cluster:
-    """Dynamic gates that share something, with all that is below them or can fail that."""
-
-    components: tuple[str, ...]
-    gates: tuple[tuple[str, Gate], ...]
-    """Inputs first."""
-    triggers: tuple[tuple[str, str], ...]
-    """(component, an event that fails it)."""
-    occurred: frozenset[str]
-    """House events that are on."""
-    from_the_start: tuple[str, ...]
-    """The components that may be failed at time 0."""
-
-    @cached_property
-    def events(self) -> list[str]:
-        return [*self.components, *(name for name, _ in self.gates)]
-
-
-def clusters(
-    model: Model, starts: Sequence[str], triggers_of: Callable[[str], Sequence[str]]
-) -> Iterator[Cluster]:
-    """`starts` are the gates that depend on the order of failures."""
-
-    def below(name: str) -> Sequence[str]:
-        inputs = model.gates[name].inputs if name in model.gates else triggers_of(name)
-        return [event for event in inputs if event not in model.house_events]
-
-    for group in connected_groups(starts, below):
-        roots = [starts[at] for at in group]
-        events = find_modules("", lambda name, roots=roots: below(name) if name else roots)[0][:-1]  # type: ignore[misc]
-        gates = tuple((name, model.gates[name]) for name in events if name in model.gates)
-        components = tuple(name for name in events if name in model.components)
-        links = tuple((name, event) for name in components for event in triggers_of(name))
-        read = {
-            *(event for _, gate in gates for event in gate.inputs),
-            *(event for _, event in links),
-        }
-        occurred = frozenset(name for name in read if model.house_events.get(name))
-        early = tuple(name for name in components if (law := timing(model, name)) and law.at_start)
-        yield Cluster(components, gates, links, occurred, early)
+_NOTHING = frozenset[str]()
 
 
 class State(NamedTuple):
@@ -89,89 +24,110 @@ class State(NamedTuple):
     """Priority gates whose inputs have failed out of order, so that they never will."""
     using: tuple[tuple[str, str], ...]
     """For each spare gate that has not failed, the input that it runs on."""
+    broken: frozenset[str] = _NOTHING
+    """With repair, the components' own failures. Without, failures at time 0 that a SEQ held back."""
+    worn: tuple[tuple[str, int], ...] = ()
+    """The phases that each component has passed."""
+    queue: tuple[str, ...] = ()
+    """With repair, the failed gates that share a spare, the longest waiting first."""
 
 
-class Chain(NamedTuple):
-    states: list[State]
-    initial: list[tuple[frozenset[str], int]]
-    """The state that each set of failures at time 0 gives."""
-    transitions: Array
-    """Rows of (from, to, component, whether it is dormant)."""
-
-
-class Explorer:
+class Rules:
     def __init__(self, cluster: Cluster) -> None:
         self._cluster = cluster
-        self._spares = {name: gate.inputs for name, gate in cluster.gates if gate.kind in SPARES}
-        self._sequences = [gate.inputs for _, gate in cluster.gates if gate.kind is GateKind.SEQ]
-        self.unit: dict[str, str] = {}
-        """For each event inside an input of a spare gate, the nearest such input."""
-        units = {event for inputs in self._spares.values() for event in inputs}
-        for name, gate in reversed(cluster.gates):
-            for event in gate.inputs:
-                if event in units or name in self.unit:
-                    self.unit.setdefault(event, event if event in units else self.unit[name])
+        self._spares = cluster.spares
+        self._has_repair = bool(cluster.repairable)
+        self.sequences = [gate.inputs for _, gate in cluster.gates if gate.kind is GateKind.SEQ]
+        # A SEQ that waits for a house event which is off forbids its other inputs for good.
+        can_occur = {*cluster.events, *cluster.occurred}
+        self._exclusions = [inputs for inputs in self.sequences if inputs[0] not in can_occur]
+        self._gate_of_primary = {units[0]: gate for gate, units in self._spares.items()}
+        self._rivals = {
+            gate: [
+                other
+                for other, theirs in self._spares.items()
+                if other != gate and not set(units[1:]).isdisjoint(theirs[1:])
+            ]
+            for gate, units in self._spares.items()
+        }
+        rules = [GATE_RULES[gate.kind] for _, gate in cluster.gates]
+        negates = any(not rule.is_monotone and not rule.is_dynamic for rule in rules)
+        self.is_lasting = not negates and not self._has_repair
+        """Whether an event that has occurred stays so."""
 
-    def explore(self, limit: int, control: Control) -> Chain:
-        cluster = self._cluster
-        numbers: dict[State, int] = {}
-        rows = []
-        check_limit(
-            "markov_states", limit, 2 ** len(cluster.from_the_start), "states of a Markov chain"
-        )
-        fresh = State(
-            frozenset(),
-            frozenset(),
-            tuple((name, inputs[0]) for name, inputs in self._spares.items()),
-        )
-        starts = [frozenset[str]()]
-        for name in cluster.from_the_start:
-            starts += [start | {name} for start in starts]
-        initial = [
-            (s, numbers.setdefault(self._after(fresh, s | cluster.occurred), len(numbers)))
-            for s in starts
-        ]
-        states = list(numbers)
-        for number, state in enumerate(states):
-            if number % 500 == 0:
-                control.checkpoint(f"Building a Markov chain: {len(states):,} states")
-            check_limit("markov_states", limit, len(states), "states of a Markov chain")
-            for index, name in enumerate(cluster.components):
-                if name not in state.failed and self._in_sequence(
-                    following := self._after(state, frozenset({name}))
-                ):
-                    if numbers.setdefault(following, len(states)) == len(states):
-                        states.append(following)
-                    rows.append((number, numbers[following], index, self._is_dormant(name, state)))
-        return Chain(states, initial, np.array(rows, np.int64).reshape(-1, 4))
+    def at_start(self, failing: frozenset[str]) -> State:
+        occurred = self._cluster.occurred
+        using = tuple(sorted((gate, units[0]) for gate, units in self._spares.items()))
+        fresh = State(_NOTHING, _NOTHING, using)
+        if self._has_repair:
+            return self._at_rest(fresh._replace(failed=occurred, broken=failing))
+        together = self._settled(fresh, failing | occurred)
+        if self._in_sequence(together):
+            return self._with_dependents(together)
+        return self._with_dependents(self._settled(fresh._replace(broken=failing), occurred))
 
-    def _in_sequence(self, state: State) -> bool:
-        return all(
-            _in_order([event in state.failed for event in inputs]) for inputs in self._sequences
-        )
+    def after_failure(self, state: State, name: str) -> State | None:
+        """None if a SEQ does not let it fail now."""
+        if self._has_repair:
+            return self._at_rest(state._replace(broken=state.broken | {name}))
+        following = self._settled(state, frozenset({name}))
+        return self._with_dependents(following) if self._in_sequence(following) else None
 
-    def _is_dormant(self, name: str, state: State) -> bool:
-        while unit := self.unit.get(name):
-            if unit in state.failed and unit != name:
+    def after_repair(self, state: State, name: str) -> State:
+        return self._at_rest(state._replace(broken=state.broken - {name}))
+
+    def has_failed_by_itself(self, state: State, name: str) -> bool:
+        """Without repair, one that is down for any reason counts, as it can fail no further."""
+        return name in state.broken or (name in state.failed and not self._has_repair)
+
+    def doomed(self, state: State) -> frozenset[str]:
+        """The components that are down, unless a SEQ holds them back."""
+        triggers = self._cluster.triggers
+        return state.broken.union(victim for victim, event in triggers if event in state.failed)
+
+    def is_dormant(self, state: State, name: str) -> bool:
+        while unit := self._cluster.unit_of.get(name):
+            if unit in state.failed and not self._has_repair:
                 return False
-            if (name := next((gate for gate, used in state.using if used == unit), "")) == "":
+            users = (gate for gate, used in state.using if used == unit)
+            name = next(users, self._gate_of_primary.get(unit, ""))
+            if not name:
                 return True
         return False
 
-    def _after(self, state: State, failing: frozenset[str]) -> State:
-        """Once these events have failed, and all that they trigger."""
-        state = self._settled(state, failing)
-        while self._in_sequence(state):
-            due = sorted(
-                {v for v, event in self._cluster.triggers if event in state.failed} - state.failed
-            )
-            # A sequence holds back a dependent, and never its trigger.
-            choices = (frozenset(due), *(frozenset({victim}) for victim in due)) if due else ()
-            following = (self._settled(state, victims) for victims in choices)
-            if (allowed := next(filter(self._in_sequence, following), None)) is None:
-                break
-            state = allowed
+    def _in_sequence(self, state: State) -> bool:
+        return _obeys(state, self.sequences)
+
+    def _with_dependents(self, state: State) -> State:
+        while (due := self.doomed(state) - state.failed) and self._in_sequence(state):
+            following = self._settled(state, due)
+            if not self._in_sequence(following):
+                # A sequence holds back a dependent, and never its trigger.
+                singly = {name: self._settled(state, frozenset({name})) for name in sorted(due)}
+                allowed = [name for name, after in singly.items() if self._in_sequence(after)]
+                if not allowed:
+                    break
+                if not _obeys(self._settled(state, frozenset(allowed)), self._exclusions):
+                    raise _undecided(allowed[0], allowed[1], "can fail", "only one of them may")
+                following = singly[allowed[0]]
+            state = following
         return state
+
+    def _at_rest(self, state: State) -> State:
+        """With repair: once the gates, the spares and the dependents have all followed."""
+        components = self._cluster.components
+        for _ in range(len(self._cluster.events) ** 2 + 2):
+            following = self._settled(state, _NOTHING)
+            if following == state:
+                others = state.failed.difference(components)
+                following = state._replace(failed=others | self.doomed(state))
+            if following == state:
+                return state
+            state = following
+        message = (
+            f"the spare gates over {quoted(components[0])} pass a spare back and forth for ever"
+        )
+        raise refusal(Reason.UNSUPPORTED, message, components[0])
 
     def _settled(self, state: State, failing: frozenset[str]) -> State:
         """With these events failed too, and the gates following suit."""
@@ -180,9 +136,13 @@ class Explorer:
         using = dict(state.using)
         claimed: dict[str, str] = {}
         for name, gate in self._cluster.gates:
+            is_spare = gate.kind in SPARES
+            if name in failed and (self.is_lasting or (is_spare and not self._has_repair)):
+                continue
             inputs = [event in failed for event in gate.inputs]
-            if gate.kind in SPARES:
-                occurs = name in failed or not self._runs_on(name, failed, using, claimed)
+            if is_spare:
+                self._claim(name, failed, using, claimed, state.queue)
+                occurs = name not in using
             elif gate.kind is GateKind.PAND:
                 if not _in_order(inputs):
                     spoiled.add(name)
@@ -197,25 +157,61 @@ class Explorer:
                 failed.add(name)
             else:
                 failed.discard(name)
-        return State(frozenset(failed), frozenset(spoiled), tuple(using.items()))
+        return State(
+            failed=frozenset(failed),
+            spoiled=frozenset(spoiled),
+            using=tuple(sorted(using.items())),
+            broken=state.broken,
+            worn=state.worn,
+            queue=self._queue(state.queue, failed) if self._has_repair else (),
+        )
 
-    def _runs_on(
-        self, gate: str, failed: set[str], using: dict[str, str], claimed: dict[str, str]
-    ) -> bool:
-        for unit in self._spares[gate] if using[gate] in failed else ():
+    def _claim(
+        self,
+        gate: str,
+        failed: set[str],
+        using: dict[str, str],
+        claimed: dict[str, str],
+        queue: tuple[str, ...],
+    ) -> None:
+        """Give the gate a unit that works in `using`, if it can have one."""
+        primary, *spares = self._spares[gate]
+        if self._has_repair and primary not in failed:
+            using[gate] = primary
+        if gate in using and using[gate] not in failed:
+            return
+        using.pop(gate, None)
+        ahead = queue[: queue.index(gate)] if gate in queue else queue
+        for unit in spares:
+            if unit in self._gate_of_primary or any(unit in self._spares[g] for g in ahead):
+                continue
             if unit in claimed:
-                message = (
-                    f"{quoted(claimed[unit])} and {quoted(gate)} can claim the spare"
-                    f" {quoted(unit)} at the same moment, and nothing says which gets it"
-                )
-                raise refusal(Reason.UNSUPPORTED, message, unit)
+                wish = f"can claim the spare {quoted(unit)}"
+                raise _undecided(claimed[unit], gate, wish, "only one of them gets it", unit)
             if unit not in failed and unit not in using.values():
                 using[gate] = unit
                 claimed[unit] = gate
-                break
-        if using[gate] in failed:
-            del using[gate]
-        return gate in using
+                return
+
+    def _queue(self, before: tuple[str, ...], failed: set[str]) -> tuple[str, ...]:
+        joining = [g for g, rivals in self._rivals.items() if rivals and g in failed]
+        joining = [gate for gate in joining if gate not in before]
+        for gate in joining:
+            if tied := [rival for rival in self._rivals[gate] if rival in joining]:
+                raise _undecided(gate, tied[0], "can start to wait", "only one of them is first")
+        return (*(gate for gate in before if gate in failed), *joining)
+
+
+def _undecided(one: str, other: str, wish: str, limit: str, item: str = "") -> Refusal:
+    message = (
+        f"{quoted(one)} and {quoted(other)} {wish} at the same moment;"
+        f" {limit}, and nothing says which"
+    )
+    return refusal(Reason.UNSUPPORTED, message, item or one)
+
+
+def _obeys(state: State, sequences: list[tuple[str, ...]]) -> bool:
+    return all(_in_order([event in state.failed for event in inputs]) for inputs in sequences)
 
 
 def _in_order(failed: list[bool]) -> bool:

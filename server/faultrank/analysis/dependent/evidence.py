@@ -53,6 +53,7 @@ def are_nested(ties: Ties, findings: Findings) -> bool:
         ties.is_component(name)
         and len(ties.below(name)) <= 1
         and name not in ties.cluster_of
+        and name not in ties.looped
         # An event of several layers is acted on as a whole.
         and (name not in ties.common_events or len(ties.common_events[name].layers) == 1)
         for name in findings.events

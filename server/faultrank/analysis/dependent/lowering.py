@@ -13,12 +13,16 @@ tree such a component becomes `FORCE or (OWN and KEEP)`, with two *switches* at 
 probability 0 and KEEP at 1. Their derivatives then say what acting would do, at no further cost.
 """
 
-from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
 from faultrank.analysis.dependent import markov
-from faultrank.analysis.dependent.dynamic_gates import Chain, Cluster, timing
+from faultrank.analysis.dependent.chains import Chain, is_beyond_chains
+from faultrank.analysis.dependent.clusters import Cluster, timing
 from faultrank.analysis.dependent.evidence import (
     Findings,
     Posterior,
@@ -30,8 +34,11 @@ from faultrank.analysis.dependent.evidence import (
 from faultrank.analysis.dependent.ties import Reach, Ties
 from faultrank.analysis.overlay import OWN, Variable, variable
 from faultrank.engine.budget import Control
+from faultrank.engine.kernels.compiling import Array
 from faultrank.engine.structure.decompose import find_modules
+from faultrank.model.errors import Refusal
 from faultrank.model.expressions import probabilities_of
+from faultrank.model.gate_kinds import ORDERED, SPARES
 from faultrank.model.parts import HIDDEN, Gate, GateKind, State
 from faultrank.model.records.checks import group_law
 from faultrank.model.records.kinds import DependentGroup
@@ -72,8 +79,10 @@ class Lowering:
         self.reach = Reach(ties, top)
         self.overlay = ties.overlay()
         self.findings = findings_for(ties, self.reach)
-        self.ways: dict[str, Ways] = {}
-        """For the components that take part in a joint law."""
+        self.ways: dict[str, Callable[[], Ways]] = {}
+        """For the components that take part in a joint law. Each may cost a solution of its chain."""
+        self.conditions: list[str] = []
+        """The gates that any case is `given`."""
         self.switched: set[str] = set()
         self.posteriors: dict[str, Posterior] = {}
         self.priors: dict[str, Variable] = {}
@@ -133,17 +142,30 @@ class Lowering:
 
     def _lower_cluster(self, cluster: Cluster) -> None:
         ties = self.ties
+        if ties.is_static(cluster):
+            ties.make_static(self.overlay, cluster)
+            return
+        if self._has_a_chain(cluster):
+            try:
+                self._solve(cluster)
+                return
+            except Refusal as refused:
+                if not (cluster.repairable and is_beyond_chains(refused)):
+                    raise
+        ties.make_static(self.overlay, cluster)
+        self.bounded.append(cluster)
+
+    def _has_a_chain(self, cluster: Cluster) -> bool:
+        ties = self.ties
         has_rates = all(
             name not in ties.group_of and name not in ties.own and timing(ties.model, name)
             for name in cluster.components
         )
-        if ties.is_static(cluster):
-            ties.make_static(self.overlay, cluster)
-        elif has_rates:
-            self._solve(cluster)
-        else:
-            ties.make_static(self.overlay, cluster)
-            self.bounded.append(cluster)
+        if not (has_rates and cluster.repairable):
+            return has_rates
+        # What a repair does to an order of failures, or to a loop, has no agreed meaning.
+        has_order = any(gate.kind in ORDERED - SPARES for _, gate in cluster.gates)
+        return not has_order and ties.looped.isdisjoint(cluster.components)
 
     def _lower_group(self, group: DependentGroup) -> None:
         overlay = self.overlay
@@ -152,7 +174,8 @@ class Lowering:
             for working, probability in group_law(self.ties.model, group).items()
         }
         outputs = {member: member + OWN for member in group.members}
-        self._choose(f"{HIDDEN}group {group.name}", law, outputs, group.members)
+        weights = np.array(list(law.values()))
+        cases = self._choose(f"{HIDDEN}group {group.name}", list(law), weights, outputs)
         for name in group.members:
             triggers = self.ties.triggers(name)
             failed = overlay.gate(name + ANY, GateKind.OR, [name + OWN, *triggers])
@@ -160,11 +183,15 @@ class Lowering:
             overlay.gate(name, GateKind.OR, self._switches(name, name, failed))
             if self.ties.state(name) is not State.UNKNOWN:
                 # Nothing is left to condition on, so the switches give all its measures.
-                del self.ways[name]
                 self.switched.add(name)
             elif triggers:
-                self.ways[name] = Ways(
-                    [Case(1.0, {}, failed)], [Case(1.0, {}, overlay.negation(failed))]
+                working = overlay.negation(failed)
+                self.conditions += failed, working
+                self.ways[name] = partial(Ways, [Case(1.0, {}, failed)], [Case(1.0, {}, working)])
+            else:
+                is_failed = np.array([name in outcome for outcome in law])
+                self.ways[name] = partial(
+                    Ways, cases(weights * is_failed), cases(weights * ~is_failed)
                 )
 
     def _switches(self, owner: str, name: str, event: str) -> list[str]:
@@ -187,56 +214,53 @@ class Lowering:
     def _choose(
         self,
         owner: str,
-        law: Mapping[frozenset[str], float],
+        rows: Sequence[frozenset[str]],
+        weights: Array,
         outputs: Mapping[str, str],
-        components: Iterable[str],
-    ) -> None:
-        """Make the gates in `outputs` occur by a joint law over sets of failed events."""
-        merged: dict[frozenset[str], list[frozenset[str]]] = defaultdict(list)
-        for failed in law:
-            merged[failed.intersection(outputs)].append(failed)
-        outcomes = sorted(merged, key=lambda failed: (-len(failed), sorted(failed)))
-        totals = [sum(law[failed] for failed in merged[outcome]) for outcome in outcomes]
-        events, settings = self.overlay.one_of(owner, totals)
+    ) -> Callable[[Array], list[Case]]:
+        """Make the gates in `outputs` occur by a joint law: `rows` of failed events, with `weights`.
+
+        Gives a function from some part of those weights to its cases.
+        """
+        held = [failed.intersection(outputs) for failed in rows]
+        outcomes = sorted(set(held), key=lambda failed: (-len(failed), sorted(failed)))
+        numbers = {outcome: number for number, outcome in enumerate(outcomes)}
+        places = np.array([numbers[outcome] for outcome in held])
+        events, settings = self.overlay.one_of(owner, np.bincount(places, weights).tolist())
         for name, gate in outputs.items():
             holding = (
                 event for event, outcome in zip(events, outcomes, strict=True) if name in outcome
             )
             self.overlay.gate(gate, GateKind.OR, holding)
-
-        def cases(name: str, is_failed: bool) -> list[Case]:
-            return [
-                Case(sum(law[s] for s in merged[outcome] if (name in s) == is_failed), setting)
-                for outcome, setting in zip(outcomes, settings, strict=True)
-            ]
-
-        for name in components:
-            self.ways[name] = Ways(failed=cases(name, True), working=cases(name, False))
+        return lambda part: list(map(Case, np.bincount(places, part).tolist(), settings))
 
     def _solve(self, cluster: Cluster) -> None:
         ties = self.ties
-        chain = self._chain_of(cluster)
-        probabilities = markov.state_probabilities(ties.model, cluster, chain, self._control)
         known = {
             name: ties.state(name) is State.FAILED
             for name in cluster.components
             if ties.state(name) is not State.UNKNOWN
         }
-        law: dict[frozenset[str], float] = defaultdict(float)
-        for state, probability in zip(chain.states, probabilities.tolist(), strict=True):
-            fits = all((name in state.failed) == is_failed for name, is_failed in known.items())
-            law[state.failed] += probability if fits else 0.0
-        if not (total := sum(law.values())):
-            raise contradiction(known)
         inside = set(cluster.events)
         used = [n for n in cluster.events if n == self._top or not inside.issuperset(ties.above(n))]
+        watched = frozenset([*used, *(name for name, is_failed in known.items() if is_failed)])
+        chain = self._chain_of(replace(cluster, watched=watched))
+        solution = markov.Solution(ties.model, cluster, chain, known, self._control)
+        if not (total := solution.probabilities.sum()):
+            raise contradiction(known)
         self.solved |= inside
-        self._choose(
+        cases = self._choose(
             f"{HIDDEN}chain {cluster.events[-1]}",
-            {failed: probability / total for failed, probability in law.items()},
+            [state.failed for state in chain.states],
+            solution.probabilities / total,
             {name: name for name in used},
-            cluster.components,
         )
+
+        def ways(name: str) -> Ways:
+            failed, working = solution.split(name)
+            return Ways(cases(failed / total), cases(working / total))
+
+        self.ways |= {name: partial(ways, name) for name in cluster.components}
 
     def _set_posteriors(self, findings: Findings) -> None:
         priors = {name: self._definition(self.own_variable(name)) for name in findings.events}
@@ -278,6 +302,8 @@ class Lowering:
             inputs = tuple(e + DRAWN if is_copied(e) else e for e in below(name) or ())
             if self.ties.is_component(name):
                 overlay.gate(name + DRAWN, GateKind.OR, [name + OWN, *inputs])
+                if name in self.ties.looped:
+                    overlay.looped.add(name + DRAWN)
                 if name not in self.ties.group_of:
                     self._switch(name)
             else:

@@ -1,23 +1,25 @@
 """The probability of each state of a cluster of dynamic gates at the mission time."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
-from faultrank.analysis.dependent.dynamic_gates import Chain, Cluster, Explorer, Timing, timing
+from faultrank.analysis.dependent.chains import Chain
+from faultrank.analysis.dependent.clusters import Cluster, Timing, timing
 from faultrank.engine.budget import Control
 from faultrank.engine.kernels.compiling import Array
 from faultrank.model.errors import check_limit
 from faultrank.model.model import Model
 from faultrank.model.parts import GateKind
 
-_DENSE_STATES, _LONG_RUN = 400, 2_000
+_DENSE_STATES = 400
+_LONG_RUN = 2_000
 _MOST_WORK = 4_000_000_000
 
 
 def dormancies(model: Model, cluster: Cluster) -> list[float]:
     """A component's own; failing that, 0 under a cold spare gate and otherwise 1."""
-    unit = Explorer(cluster).unit
     cold = {
         event
         for _, gate in cluster.gates
@@ -26,26 +28,82 @@ def dormancies(model: Model, cluster: Cluster) -> list[float]:
     }
     own = (model.components[name].dormancy for name in cluster.components)
     return [
-        float(unit.get(n) not in cold) if d is None else d
-        for n, d in zip(cluster.components, own, strict=True)
+        float(cluster.unit_of.get(name) not in cold) if dormancy is None else dormancy
+        for name, dormancy in zip(cluster.components, own, strict=True)
     ]
 
 
-def state_probabilities(model: Model, cluster: Cluster, chain: Chain, control: Control) -> Array:
-    timings = {name: timing(model, name) or Timing(0, 0) for name in cluster.components}
-    start = np.zeros(len(chain.states))
-    for failed, state in chain.initial:
-        factors = (
-            timings[n].at_start if n in failed else 1 - timings[n].at_start
-            for n in cluster.from_the_start
+class Solution:
+    """Each probability is joint with the `known` states, of which the failed ones must be watched."""
+
+    def __init__(
+        self,
+        model: Model,
+        cluster: Cluster,
+        chain: Chain,
+        known: Mapping[str, bool],
+        control: Control,
+    ) -> None:
+        self._cluster = cluster
+        self._chain = chain
+        self._control = control
+        self._places = {name: place for place, name in enumerate(cluster.components)}
+        laws = {name: timing(model, name) or Timing(0, 0) for name in cluster.components}
+        self._depth = sum(law.phases for law in laws.values())
+        rates = [
+            (law.rate, law.rate * dormancy, law.repair_rate)
+            for law, dormancy in zip(laws.values(), dormancies(model, cluster), strict=True)
+        ]
+        self._sources, targets, self._movers, paces = chain.steps.T
+        self._weights = np.array(rates)[self._movers, paces] * model.parameters.mission_time
+        # No state would tell that one of these had failed, so its steps lead to a state apart.
+        sound = {name for name in chain.forgotten if known.get(name) is False}
+        self._size = len(chain.states) + 1
+        is_ruled_out = np.isin(self._movers, [self._places[name] for name in sound])
+        self._targets = np.where(is_ruled_out, self._size - 1, targets)
+        self._starts = []
+        for failing, state in chain.initial:
+            factors = (
+                laws[name].at_start if name in failing else 1 - laws[name].at_start
+                for name in cluster.from_the_start
+            )
+            failed = failing - chain.states[state].broken
+            start = state if sound.isdisjoint(failed) else self._size - 1
+            self._starts.append((failed, start, math.prod(factors)))
+        self._fits = np.ones(len(chain.states), bool)
+        for name, is_failed in known.items():
+            self._fits &= chain.down[:, self._places[name]] == is_failed
+        self._untold = chain.forgotten - known.keys()
+        start_vector = np.zeros(self._size)
+        for _, start, probability in self._starts:
+            start_vector[start] += probability
+        found = self._solved(start_vector, self._sources, self._targets, self._weights)
+        self.probabilities: Array = found[:-1] * self._fits
+
+    def split(self, name: str) -> tuple[Array, Array]:
+        """The probability of each state with the component down, and with it working."""
+        is_down = self._chain.down[:, self._places[name]]
+        if name not in self._untold:
+            return self.probabilities * is_down, self.probabilities * ~is_down
+        # Two copies of the chain: the component's own failure leads from the first to the second.
+        size = self._size
+        start_vector = np.zeros(2 * size)
+        for failed, start, probability in self._starts:
+            start_vector[start + size * (name in failed)] += probability
+        crossing = self._targets + size * (self._movers == self._places[name])
+        found = self._solved(
+            start_vector,
+            np.concatenate([self._sources, self._sources + size]),
+            np.concatenate([crossing, self._targets + size]),
+            np.tile(self._weights, 2),
         )
-        start[state] += math.prod(factors)
-    sources, targets, component, dormant = chain.transitions.T
-    rates = np.array([entry.rate for entry in timings.values()])[component]
-    rates = rates * np.where(dormant, np.array(dormancies(model, cluster))[component], 1.0)
-    return _transient(
-        start, (sources, targets, rates * model.parameters.mission_time), len(timings), control
-    )
+        before, after = found.reshape(2, size)[:, :-1] * self._fits
+        return after + before * is_down, before * ~is_down
+
+    def _solved(self, start: Array, sources: Array, targets: Array, weights: Array) -> Array:
+        moves = sources != targets
+        edges = sources[moves], targets[moves], weights[moves]
+        return _transient(start, edges, self._depth, self._control)
 
 
 def _transient(

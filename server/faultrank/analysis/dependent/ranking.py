@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
+from faultrank.analysis.dependent.chains import Chain
+from faultrank.analysis.dependent.clusters import Cluster
 from faultrank.analysis.dependent.diagnostic import Downtime
-from faultrank.analysis.dependent.dynamic_gates import Chain, Cluster
 from faultrank.analysis.dependent.lowered_engine import LoweredEngine
 from faultrank.analysis.dependent.lowering import Lowering
 from faultrank.analysis.dependent.markov import dormancies
@@ -36,7 +37,8 @@ _OVER_VARIABLES = (
     "{} is over the independent variables: each cause, and each component's own failure"
 )
 _BOUND = (
-    "the order of failures is not known without a constant rate for each component under a dynamic gate;"
+    "the order of failures is not known without a constant rate for each component under a dynamic gate,"
+    " and with repair only for spare gates whose Markov chain is within the budget;"
     " the top probability is an upper bound, and the measures are those of the static tree that gives it"
 )
 _SUSPECTS = "the known states are evidence, and have changed the probability of {}"
@@ -150,7 +152,8 @@ class DependentRanker:
         is_informed = any(self.ties.state(name) is State.FAILED for name in self._delayed(cluster))
         if negates or is_informed or self._lowering.findings or max(dormancies(model, cluster)) > 1:
             message = (
-                f"the dynamic gates over {quoted(cluster.components[0])} need a constant rate for each component:"
+                f"the dynamic gates over {quoted(cluster.components[0])} need a constant rate for each component,"
+                " and allow repair only under spare gates:"
                 " with a negation, a dormancy above 1, a waiting component that has failed"
                 " or a known state of a dependent one, not even a bound can be given"
             )

@@ -51,8 +51,7 @@ class Behaviour:
             self.gate = overlay.gate(f"{top}{HIDDEN}joint", GateKind.AND, [top, *lowering.evidence])
         if lowering.evidence or lowering.ways:
             overlay.gate(_EVIDENCE, GateKind.AND, lowering.evidence)
-        cases = (case for ways in lowering.ways.values() for cases in ways for case in cases)
-        for given in {case.given for case in cases} - {""}:
+        for given in lowering.conditions:
             overlay.gate(self.gate + given, GateKind.AND, [self.gate, given])
             overlay.gate(_EVIDENCE + given, GateKind.AND, [_EVIDENCE, given])
         self.reader = Reader(lowered.over(overlay))
@@ -176,7 +175,7 @@ class Behaviour:
     def by_conditioning(self, name: str) -> Effects:
         if self.method is not Method.EXACT:
             return Effects()
-        ways = self.lowering.ways[name]
+        ways = self.lowering.ways[name]()
         failed, working = (self._mass(_EVIDENCE, cases) for cases in ways)
         failed_with_top, working_with_top = (self._mass(self.gate, cases) for cases in ways)
         if_failed = ratio(failed_with_top, failed)

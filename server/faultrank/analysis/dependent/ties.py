@@ -7,8 +7,8 @@ from itertools import chain
 
 from faultrank.analysis.dependent import markov
 from faultrank.analysis.dependent.causes import Causes
+from faultrank.analysis.dependent.clusters import Cluster, clusters
 from faultrank.analysis.dependent.common_events import CommonEvent, common_events, own_probabilities
-from faultrank.analysis.dependent.dynamic_gates import Cluster, Explorer, clusters
 from faultrank.analysis.overlay import OWN, Overlay, Variable
 from faultrank.model.gate_kinds import GATE_RULES, SPARES
 from faultrank.model.model import Model
@@ -22,6 +22,8 @@ class Ties:
     def __init__(self, causes: Causes) -> None:
         self.model = model = causes.source
         self._causes = causes
+        self.looped = causes.looped
+        """The components that can fail themselves, through a loop of FDEPs."""
         self.common_events: dict[str, CommonEvent] = {}
         self.own: dict[str, Variable] = {}
         """The own failure of each member of a common-cause group, and of each layer of its events."""
@@ -110,7 +112,7 @@ class Ties:
 
     def overlay(self) -> Overlay:
         """Over the model with its causes as gates: the common-cause groups, written the same way."""
-        overlay = Overlay(self._causes.lowered)
+        overlay = Overlay(self._causes.lowered, self.looped)
         for name, own in self.own.items():
             if triggers := self.triggers(name):
                 overlay.definitions[name + OWN] = own
@@ -145,7 +147,7 @@ class Ties:
 
     def make_static(self, overlay: Overlay, cluster: Cluster) -> None:
         """Each static gate occurs whenever its dynamic one could have."""
-        spares = {name: gate.inputs for name, gate in cluster.gates if gate.kind in SPARES}
+        spares = cluster.spares
         primaries = {units[0] for units in spares.values()}
         for name, gate in cluster.gates:
             inputs = list(gate.inputs[:1] if gate.kind is GateKind.POR else gate.inputs)
@@ -156,6 +158,8 @@ class Ties:
                 # A shared spare is gone once another gate has needed it.
                 others = (units for other, units in spares.items() if other != name)
                 if rivals := [units[0] for units in others if unit in units[1:]]:
+                    # The rival may in turn be failed by this gate.
+                    overlay.looped.update(victim for victim, _ in cluster.triggers)
                     inputs[at] = overlay.gate(f"{name}{HIDDEN}{at}", GateKind.OR, [unit, *rivals])
             if GATE_RULES[gate.kind].is_dynamic:
                 overlay.gate(name, GateKind.AND, inputs)
@@ -166,7 +170,7 @@ class Ties:
         units = [unit for gate in dynamic for unit in gate.inputs]
         if any(gate.kind not in SPARES for gate in dynamic) or len(set(units)) < len(units):
             return False
-        waiting = {*Explorer(cluster).unit} - {gate.inputs[0] for gate in dynamic}
+        waiting = {*cluster.unit_of} - {gate.inputs[0] for gate in dynamic}
         pairs = zip(cluster.components, markov.dormancies(self.model, cluster), strict=True)
         return all(dormancy == 1 for name, dormancy in pairs if name in waiting)
 
