@@ -1,11 +1,12 @@
 """What readers collect: definitions, where each was made, and all that is wrong with them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from msgspec.structs import replace
 
+from faultrank.formats.configurations import Configurations
 from faultrank.formats.spares import dormant_though_in_use
 from faultrank.model import changes as ch
 from faultrank.model.editing import apply, build
@@ -17,6 +18,7 @@ from faultrank.model.records.derived import default_top_events, named_gates
 from faultrank.model.records.kinds import DependentGroup, Host, Journey, Record, Scenario
 
 _NAMES_SHOWN = 5
+STAND_IN = 0.5
 
 
 class Source(NamedTuple):
@@ -33,6 +35,8 @@ class ReadOptions:
     parameters: Mapping[str, float] = field(default_factory=dict)
     """Values that replace the files' own, or that they leave open; the mission time too."""
     nesting: int = 200
+    on_missing_chance: Callable[[Problem], None] | None = None
+    """If given, it is told of each component that has no probability, which then gets a stand-in."""
 
 
 class Place(NamedTuple):
@@ -53,6 +57,9 @@ class Document:
         """Changes to what is defined elsewhere, made once all is defined."""
         self._records: set[tuple[type, str]] = set()
         self.top_events: list[str] = []
+        self.results: list[str] = []
+        """Top events that come before the gates that nothing uses, unless the files name others."""
+        self.configurations = Configurations()
         self.problems: list[Problem] = []
         self.warnings: list[Problem] = []
         self.defined: dict[str, Place] = {}
@@ -87,13 +94,24 @@ class Document:
     ) -> None:
         self.problems.append(Problem(reason, message, item, *place))
 
+    def missing_chance(self, name: str, place: Place) -> float:
+        """A stand-in for the probability that a component lacks."""
+        message = (
+            f"basic event {quoted(name)} has no probability; a table can give it (--probabilities),"
+            " and cut sets, the spectrum and --by influence need none"
+        )
+        report = self.options.on_missing_chance or self.problems.append
+        report(Problem(Reason.INVALID_FILE, message, name, *place))
+        return STAND_IN
+
     def warn(self, message: str, place: Place, item: str = "") -> None:
         self.warnings.append(Problem(Reason.UNSUPPORTED, message, item, *place))
 
     def finish(self, file: str) -> Reading:
         """The model. Raises `Refusal` with every problem found, in the order of the files."""
         changes = [*self.changes, *self._gates()]
-        tops = self.top_events or default_top_events(changes)
+        declared = self.top_events or self._default_top_events(changes)
+        changes, tops = self.configurations.applied(changes, declared)
         changes += [*self.adjustments, *self._overrides(), ch.SetTopEvents(tuple(tops))]
         try:
             model = build(changes)
@@ -101,8 +119,8 @@ class Document:
             self._place_problems(refused.problems, file)
         if self.problems:
             raise Refusal(sorted(self.problems, key=lambda problem: (problem.file, problem.line)))
-        if len(tops) > 1 and not self.top_events and not model.has(Scenario, Journey):
-            message = f"several top events: {_some(tops)}; the default is {quoted(tops[0])}"
+        if len(declared) > 1 and not self.top_events and not model.has(Scenario, Journey):
+            message = f"several top events: {_some(declared)}; the default is {quoted(tops[0])}"
             self.warn(message, self.defined[tops[0]], tops[0])
         loose = (
             name
@@ -119,6 +137,10 @@ class Document:
                 unused[0],
             )
         return Reading(self._settle_spares(model), self.warnings)
+
+    def _default_top_events(self, changes: Sequence[ch.Change]) -> list[str]:
+        listed = {*self.results, *self.configurations.originals}
+        return [*self.results, *(top for top in default_top_events(changes) if top not in listed)]
 
     def _settle_spares(self, model: Model) -> Model:
         awake = []

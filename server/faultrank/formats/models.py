@@ -1,26 +1,18 @@
 """Reading and writing a model in whichever format a file has."""
 
-import re
 from collections.abc import Sequence
 from importlib import import_module
 
 from faultrank.formats.document import Document, Reading, ReadOptions, Source
-from faultrank.formats.text import marked_encoding
+from faultrank.formats.recognition import format_of
 from faultrank.model.errors import Reason, quoted, refusal
 from faultrank.model.model import Model
-
-_BY_SUFFIX = {"xml": "openpsa", "opsa": "openpsa", "dft": "galileo"} | dict.fromkeys(
-    ("yaml", "yml", "json"), "native"
-)
-_BY_SUFFIX |= dict.fromkeys(
-    ("csv", "tsv", "xlsx", "xls", "ods", "parquet", "jsonl"), "scenario_sheet"
-)
-_TOPLEVEL = re.compile(r"^\s*toplevel\s+[^:\s]", re.I | re.M)
 
 _READERS = {
     "native": "native.reader",
     "openpsa": "openpsa.reader",
     "galileo": "galileo",
+    "storm_json": "storm_json",
     "scenario_sheet": "tables.scenarios",
 }
 WRITERS = {
@@ -28,19 +20,6 @@ WRITERS = {
     "json": ("native.writer", "write_json"),
     "xml": ("openpsa.writer", "write"),
 }
-
-
-def suffix_of(name: str) -> str:
-    return name.rpartition(".")[2].lower()
-
-
-def format_of(source: Source) -> str:
-    if suffix_of(source.name) in _BY_SUFFIX:
-        return _BY_SUFFIX[suffix_of(source.name)]
-    text = source.content.decode(marked_encoding(source.content) or "utf-8", errors="replace")
-    if text.lstrip().startswith("<"):
-        return "openpsa"
-    return "galileo" if _TOPLEVEL.search(text) else "native"
 
 
 def read_model(sources: Sequence[Source], options: ReadOptions | None = None) -> Reading:

@@ -6,7 +6,7 @@ The factors are peaks measured on generated models, rounded up.
 from typing import Any
 
 from faultrank.formats.document import Source
-from faultrank.formats.models import format_of
+from faultrank.formats.recognition import format_of
 from faultrank_client.v1 import service_pb2 as pb
 
 _UNCOUNTED_BYTES = 16 << 10

@@ -4,16 +4,18 @@ import sys
 from collections.abc import Callable, Container, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from msgspec.structs import replace
 
 from faultrank.cli.options import Reading
 from faultrank.cli.output.progress import Progress, warn
-from faultrank.formats.document import ReadOptions, Source
-from faultrank.formats.models import format_of, read_model
+from faultrank.formats.document import STAND_IN, ReadOptions, Source
+from faultrank.formats.models import read_model
+from faultrank.formats.recognition import format_of
 from faultrank.model.changes import SetChance
 from faultrank.model.editing import apply
-from faultrank.model.errors import Reason, Refusal, quoted, refusal
+from faultrank.model.errors import Problem, Reason, Refusal, quoted, refusal
 from faultrank.model.model import Model
 from faultrank.model.parts import Expression
 
@@ -60,18 +62,37 @@ def table_chances(
 
 def read(paths: Sequence[Path], reading: Reading) -> Model:
     """The model that the files and options describe. Warnings go to standard error."""
-    bins = reading.histogram_bins.value if reading.histogram_bins else ""
+    model, missing = _read(paths, reading)
+    if missing:
+        raise Refusal(missing)
+    return model
+
+
+def read_structure(paths: Sequence[Path], reading: Reading) -> tuple[Model, list[str]]:
+    """As `read`, with the components that have no probability. If there are any, none is real."""
+    model, missing = _read(paths, reading)
+    if missing:
+        model, _ = apply(model, [SetChance(name, STAND_IN) for name in model.components])
+    return model, [problem.item for problem in missing]
+
+
+def _read(paths: Sequence[Path], reading: Reading) -> tuple[Model, list[Problem]]:
+    bins: Any = reading.histogram_bins.value if reading.histogram_bins else ""
+    missing: list[Problem] = []
+    options = ReadOptions(
+        reading.encoding, bins, reading.parameters(), on_missing_chance=missing.append
+    )
     with Progress(f"Reading {paths[0]}"):
-        options = ReadOptions(reading.encoding, bins, reading.parameters())  # type: ignore[arg-type]
         model, warnings = read_model(sources(paths, reading.encoding), options)
     warn(warnings)
     if reading.probabilities is None:
-        return model
+        return model, missing
     rows = table_chances(reading.probabilities, lambda: model.components, reading.encoding)
     try:
-        return apply(model, [SetChance(name, chance) for name, (chance, _) in rows.items()])[0]
+        model, _ = apply(model, [SetChance(name, chance) for name, (chance, _) in rows.items()])
     except Refusal as refused:
         file = str(reading.probabilities)
         raise Refusal(
             [replace(p, file=file, line=rows.get(p.item, (0, 0))[1]) for p in refused.problems]
         ) from None
+    return model, [problem for problem in missing if problem.item not in rows]

@@ -1,7 +1,9 @@
 """Open-PSA's stochastic layer."""
 
+from collections.abc import Callable
+
 from faultrank.formats.document import Document, Place
-from faultrank.formats.openpsa.names import Definition, Fault, Names, attribute, body
+from faultrank.formats.openpsa.names import Definition, Fault, Names, attribute, body, truth
 from faultrank.formats.openpsa.xml_tree import Element
 from faultrank.formats.text import parse_number
 from faultrank.model.errors import Reason, quoted, suggestion
@@ -16,7 +18,9 @@ TAGS = {
 }
 """The functions whose element has another name."""
 
-_FUNCTIONS = {TAGS.get(name, name): name for name in (*FUNCTIONS, "ite", "switch")}
+_FUNCTIONS = {
+    TAGS.get(name, name): name for name in (*FUNCTIONS, "ite", "switch") if name != "erlang"
+}
 _IN_HOURS = {"years": 8760.0, "years-1": 1 / 8760, "fit": 1e-9}
 _PLAIN_UNITS = ("bool", "int", "float", "hours", "hours-1", "demands")
 _HAS_DIMENSION = {
@@ -30,17 +34,12 @@ _HAS_DIMENSION = {
 """The arguments of each law that are rates or times."""
 
 
-def truth(element: Element) -> bool:
-    value = attribute(element, "value").lower()
-    if value not in ("true", "false", "1", "0"):
-        raise Fault(f"{quoted(value)} is neither true nor false", element)
-    return value in ("true", "1")
-
-
 class Expressions:
     def __init__(self, names: Names, document: Document) -> None:
         self.names = names
         self.document = document
+        self.on_test: Callable[[Element], bool] | None = None
+        """While a path of an event tree is read: the answer to a test of where that path has led."""
 
     def only(self, parent: Element, user: Definition, *, fraction: bool = False) -> Expression:
         """The one expression inside `parent`."""
@@ -77,7 +76,12 @@ class Expressions:
             return MISSION_TIME
         if tag == "parameter":
             return self._reference(element, user)
-        if tag in ("extern-function", "test-initiating-event", "test-functional-event"):
+        if tag in ("test-initiating-event", "test-functional-event"):
+            if self.on_test is None:
+                message = f"<{tag}> is supported only in the instructions of an event tree"
+                raise Fault(message, element, Reason.UNSUPPORTED)
+            return float(self.on_test(element))
+        if tag == "extern-function":
             raise Fault(f"<{tag}> is not supported", element, Reason.UNSUPPORTED)
         if tag not in _FUNCTIONS:
             raise Fault(

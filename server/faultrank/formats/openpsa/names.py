@@ -4,9 +4,12 @@ import hashlib
 import json
 import posixpath
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
+
+import msgspec
 
 from faultrank.formats.document import Document, Place
 from faultrank.formats.openpsa.xml_tree import Element
@@ -25,11 +28,11 @@ GROUP = "CCF-group"
 _CONTAINERS = ("define-fault-tree", "define-component")
 _KINDS = (*EVENTS, "parameter")
 _NOTES = ("label", "attributes")
-_BESIDE_THE_POINT = (
-    "define-event-tree", "define-initiating-event", "define-initiating-event-group",
-    "define-consequence", "define-consequence-group", "define-rule", "define-extern-library",
+_BESIDE_THE_POINT = ("define-initiating-event-group", "define-extern-library")
+_BEYOND_FAULT_TREES = (
+    "event-tree", "initiating-event", "rule", "consequence", "consequence-group",
+    "alignment", "substitution",
 )  # fmt: skip
-_CHANGES_THE_ANSWER = ("define-alignment", "define-substitution", "define-extern-function")
 
 
 class Fault(ValueError):
@@ -41,6 +44,8 @@ class Fault(ValueError):
         super().__init__(message)
         self.line = element.sourceline or 0
         self.reason = reason
+        self.file = ""
+        """Set if that is not the file of the definition being read."""
 
 
 def body(element: Element) -> list[Element]:
@@ -52,6 +57,13 @@ def attribute(element: Element, name: str) -> str:
     if value is None:
         raise Fault(f"<{element.tag}> needs the attribute {name}", element)
     return clean_name(value)
+
+
+def truth(element: Element) -> bool:
+    value = attribute(element, "value").lower()
+    if value not in ("true", "false", "1", "0"):
+        raise Fault(f"{quoted(value)} is neither true nor false", element)
+    return value in ("true", "1")
 
 
 def _included(element: Element, file: str) -> str:
@@ -108,6 +120,8 @@ class Names:
     def __init__(self, document: Document) -> None:
         self.document = document
         self.definitions: list[Definition] = []
+        self.beyond: dict[str, dict[str, Definition]] = {kind: {} for kind in _BEYOND_FAULT_TREES}
+        """What is not part of a fault tree, by kind and name."""
         self.tree_extras: dict[str, Any] = {}
         self._roots: dict[str, tuple[str, Element]] = {}
         self._walked: set[str] = set()
@@ -170,11 +184,17 @@ class Names:
                 definition.name = str(
                     extras.get("members", {}).get(definition.name, definition.name)
                 )
+        elif tag != kind and kind in _BEYOND_FAULT_TREES:
+            name = attribute(element, "name")
+            if name in self.beyond[kind]:
+                message = f"{kind.replace('-', ' ')} {quoted(name)} is defined more than once"
+                raise Fault(message, element, Reason.DUPLICATE_NAME)
+            self.beyond[kind][name] = Definition(kind, element, scope, file, name, {})
         elif tag in _BESIDE_THE_POINT:
             name = element.get("name", "")
-            message = f"<{tag}> {quoted(name)} is left out: the fault trees are read on their own"
+            message = f"<{tag}> {quoted(name)} is left out"
             self.document.warn(message, Place(file, element.sourceline or 0), name)
-        elif tag in _CHANGES_THE_ANSWER:
+        elif tag == "define-extern-function":
             message = f"<{tag}> {quoted(element.get('name', ''))} is not supported, and would change the answer"
             raise Fault(message, element, Reason.UNSUPPORTED)
         elif tag == "include":
@@ -202,17 +222,39 @@ class Names:
             self._known[kind == "parameter", plain] = definition
         return definition
 
+    @contextmanager
+    def reporting(self, definition: Definition) -> Iterator[None]:
+        """A fault inside becomes a problem of the document, and reading goes on."""
+        try:
+            yield
+        except (Fault, msgspec.ValidationError) as error:
+            fault = error if isinstance(error, Fault) else Fault(str(error), definition.element)
+            message = f"{definition.kind.replace('-', ' ')} {quoted(definition.name)}: {fault}"
+            place = Place(fault.file or definition.file, fault.line)
+            self.document.problem(message, place, definition.name, fault.reason)
+
+    def house_setting(self, element: Element, user: Definition) -> tuple[str, bool]:
+        """What a <set-house-event> sets, and to what."""
+        found = self.resolve(element, user, "house-event")
+        if isinstance(found, str):
+            raise Fault(f"unknown house event {quoted(found)}", element, Reason.UNKNOWN_NAME)
+        if element.get("direction", "forward").strip() != "forward":
+            raise Fault("a house event can only be set forward", element, Reason.UNSUPPORTED)
+        if [child.tag for child in element] not in (["constant"], ["bool"]):
+            raise Fault("<set-house-event> takes one <constant>", element)
+        return found.name, truth(element[0])
+
     def member(self, element: Element, group: Definition) -> str:
         return self._known[False, ".".join((*group.scope, attribute(element, "name")))].name
 
-    def resolve(self, reference: Element, user: Definition) -> Definition | str:
+    def resolve(self, reference: Element, user: Definition, kind: str = "") -> Definition | str:
         """What a reference names; the name as written if nothing has it.
 
         The user's own scope comes first, and then the public names, as in SCRAM. Only after those
         come the private names of the scopes around it, which SCRAM does not search.
         """
         written = attribute(reference, "name")
-        kind = reference.get("type", reference.tag)
+        kind = kind or reference.get("type", reference.tag).strip()
         for depth in (len(user.scope), 0, *range(len(user.scope) - 1, 0, -1)):
             path = ".".join((*user.scope[:depth], written))
             if found := self._known.get((kind == "parameter", path)):

@@ -1,4 +1,4 @@
-"""Reading the Open-PSA Model Exchange Format: fault trees, over one file or several."""
+"""Reading the Open-PSA Model Exchange Format, over one file or several."""
 
 from collections.abc import Sequence
 
@@ -6,9 +6,11 @@ import msgspec
 
 from faultrank.formats.document import Document, Place, Source
 from faultrank.formats.openpsa import xml_tree
-from faultrank.formats.openpsa.expressions import Expressions, truth
+from faultrank.formats.openpsa.event_trees import read_event_trees
+from faultrank.formats.openpsa.expressions import Expressions
+from faultrank.formats.openpsa.formulas import Formulas, whole_number
+from faultrank.formats.openpsa.modifiers import read_alignments, read_substitutions
 from faultrank.formats.openpsa.names import (
-    EVENTS,
     GROUP,
     Definition,
     Fault,
@@ -16,22 +18,12 @@ from faultrank.formats.openpsa.names import (
     attribute,
     body,
     fingerprint,
+    truth,
 )
-from faultrank.formats.openpsa.xml_tree import Element
 from faultrank.model import changes as ch
-from faultrank.model.errors import Reason, quoted, refusal, suggestion
-from faultrank.model.gate_kinds import GATE_RULES
-from faultrank.model.parts import MISSION_TIME, Component, Formula, GateKind, State
+from faultrank.model.errors import Reason, refusal
+from faultrank.model.parts import MISSION_TIME, Component, State
 from faultrank.model.records.kinds import CommonCauseGroup, FactorModel
-
-_DIRECT = {
-    rules.openpsa: kind
-    for kind, rules in GATE_RULES.items()
-    if rules.openpsa and not rules.takes_minimum
-}
-_NEGATED = {"nand": GateKind.AND, "nor": GateKind.OR}
-_CONNECTIVES = (*_DIRECT, *_NEGATED, "iff", "imply", "atleast", "cardinality")
-_REFERENCES = (*EVENTS, "event")
 
 
 def read(sources: Sequence[Source], document: Document) -> None:
@@ -45,14 +37,12 @@ def read(sources: Sequence[Source], document: Document) -> None:
     names.collect(roots)
     reader = _Reader(names, document)
     for definition in names.definitions:
-        try:
+        with names.reporting(definition):
             reader.define(definition)
-        except (Fault, msgspec.ValidationError) as error:
-            fault = error if isinstance(error, Fault) else Fault(str(error), definition.element)
-            message = f"{definition.kind.replace('-', ' ')} {quoted(definition.name)}: {fault}"
-            document.problem(
-                message, Place(definition.file, fault.line), definition.name, fault.reason
-            )
+    if not document.problems:
+        read_event_trees(reader.formulas, reader.expressions)
+        read_alignments(names)
+        read_substitutions(reader.formulas)
     try:
         for change in msgspec.convert(names.tree_extras.get("changes", []), list[ch.Change]):
             if isinstance(change, ch.SetTopEvents):
@@ -63,16 +53,12 @@ def read(sources: Sequence[Source], document: Document) -> None:
         document.problem(f"the faultrank attribute is damaged: {error}", Place(sources[0].name, 0))
 
 
-def _negation(operand: str | Formula) -> Formula:
-    return Formula(GateKind.NOT, (operand,))
-
-
 class _Reader:
     def __init__(self, names: Names, document: Document) -> None:
         self.names = names
         self.document = document
         self.expressions = Expressions(names, document)
-        self._constants: dict[bool, str] = {}
+        self.formulas = Formulas(names)
 
     def define(self, definition: Definition) -> None:
         name = definition.name
@@ -87,13 +73,14 @@ class _Reader:
                 defined = change.name if isinstance(change, ch.AddComponent) else name
                 self.document.define(defined, change, place)
         elif definition.kind == "gate":
-            if len(content) != 1:
-                raise Fault("it needs exactly one formula", definition.element)
-            self.document.define_gate(
-                name, self._formula(content[0], definition), definition.label, place
-            )
+            formula = self.formulas.only(definition.element, definition)
+            self.document.define_gate(name, formula, definition.label, place)
         elif definition.kind == "basic-event":
-            chance = self.expressions.only(definition.element, definition, fraction=True)
+            chance = (
+                self.expressions.only(definition.element, definition, fraction=True)
+                if content
+                else self.document.missing_chance(name, place)
+            )
             component = Component(State.UNKNOWN, definition.label, str(extras.get("element", "")))
             self.document.define(name, ch.AddComponent(name, chance, component), place)
         elif definition.kind == GROUP:
@@ -122,7 +109,7 @@ class _Reader:
         first = level + 1
         for factor in factors:
             level = (
-                _count(factor, "level")
+                whole_number(factor, "level")
                 if "level" in factor.attrib and model != FactorModel.BETA
                 else level + 1
             )
@@ -139,61 +126,3 @@ class _Reader:
         self.document.put(
             CommonCauseGroup(group.name, tuple(members), FactorModel(model), ordered), group.place
         )
-
-    def _formula(self, element: Element, user: Definition) -> str | Formula:
-        tag = element.tag
-        if tag in _REFERENCES:
-            found = self.names.resolve(element, user)
-            return found if isinstance(found, str) else found.name
-        if tag == "constant":
-            return self._constant(truth(element), user)
-        if tag not in _CONNECTIVES:
-            hint = suggestion(tag, [*_CONNECTIVES, *_REFERENCES])
-            raise Fault(f"unknown formula <{tag}>{hint}", element)
-        inputs = tuple(self._formula(child, user) for child in element)
-        if tag in _DIRECT:
-            return Formula(_DIRECT[tag], inputs)
-        if tag in _NEGATED:
-            return _negation(Formula(_NEGATED[tag], inputs))
-        if tag == "atleast":
-            return self._at_least(_count(element, "min"), inputs, user)
-        if tag == "cardinality":
-            low = _count(element, "min")
-            high = _count(element, "max")
-            if low > high:
-                raise Fault(f"<cardinality> has min {low} above max {high}", element)
-            enough = self._at_least(low, inputs, user)
-            if high >= len(inputs):
-                return enough
-            return Formula(
-                GateKind.AND, (enough, _negation(self._at_least(high + 1, inputs, user)))
-            )
-        if tag == "imply":
-            if len(inputs) != 2:
-                raise Fault("<imply> takes two formulas", element)
-            premise, conclusion = inputs
-            return Formula(GateKind.OR, (_negation(premise), conclusion))
-        # A chain of iff is a parity, negated once for each link.
-        parity = Formula(GateKind.XOR, inputs)
-        return parity if len(inputs) % 2 else _negation(parity)
-
-    def _at_least(
-        self, minimum: int, inputs: tuple[str | Formula, ...], user: Definition
-    ) -> Formula:
-        if minimum == 0:  # Always true, yet its inputs stay under the top event.
-            return Formula(GateKind.OR, (self._constant(True, user), *inputs))
-        return Formula(GateKind.AT_LEAST, inputs, minimum)
-
-    def _constant(self, value: bool, user: Definition) -> Formula:
-        """A gate of its own, so that a vote may count the same constant twice."""
-        if value not in self._constants:
-            name = self._constants[value] = f"constant.{str(value).lower()}"
-            self.document.define(name, ch.AddHouseEvent(name, value), user.place)
-        return Formula(GateKind.OR, (self._constants[value],))
-
-
-def _count(element: Element, name: str) -> int:
-    text = attribute(element, name)
-    if not text.isdecimal() or len(text) > 9:
-        raise Fault(f"{name} must be a whole number, not {quoted(text)}", element)
-    return int(text)

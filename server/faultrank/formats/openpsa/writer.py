@@ -194,6 +194,9 @@ class _Writer:
             return _element("parameter", name=self.parameters[expression])
         name = expression.function
         arguments = expression.arguments
+        if name == "erlang":
+            message = "Open-PSA has no Erlang law. Write YAML or JSON"
+            raise refusal(Reason.UNSUPPORTED, message, name)
         if name == "value_histogram":
             return self._expression(_mean_of_values(arguments))
         parts = [self._expression(argument) for argument in arguments]

@@ -14,7 +14,7 @@ import msgspec
 import yaml
 
 from faultrank.formats.document import Source
-from faultrank.formats.models import suffix_of
+from faultrank.formats.recognition import suffix_of
 from faultrank.formats.text import decode
 from faultrank.model.errors import Reason, Refusal, refusal
 
