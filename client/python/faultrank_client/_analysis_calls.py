@@ -100,6 +100,21 @@ def cut_sets(model: str, top: int = 10, *, top_event: str = "") -> Call[findings
     )
 
 
+def mission(
+    model: str,
+    hours: Iterable[float],
+    by: str = "spectral",
+    top: int | None = None,
+    *,
+    top_event: str = "",
+) -> Call[findings.Mission]:
+    """As `timeline`, with the mean top probability up to the latest time (PFDavg) and its SIL."""
+    request = pb.GetTimelineRequest(
+        model=model, mission_times=hours, query=query(by, top, top_event), with_mean=True
+    )
+    return _call(request, findings.Mission)
+
+
 def sweep(
     model: str,
     component: str,

@@ -110,6 +110,7 @@ class Client:
     plan = _unary(_analysis_calls.plan)
     diagnose = _unary(_analysis_calls.diagnose)
     cut_sets = _unary(_analysis_calls.cut_sets)
+    mission = _unary(_analysis_calls.mission)
     sweep = _unary(_analysis_calls.sweep)
     uncertainty = _unary(_analysis_calls.uncertainty)
     dependencies = _unary(_analysis_calls.dependencies)

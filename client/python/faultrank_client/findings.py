@@ -34,6 +34,18 @@ class CutSets:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class Mission:
+    rankings: Sequence[Ranking]
+    mean_top_probability: float | None
+    """From time 0 to the latest of the times. None if `notes` say why there is none."""
+    mean_method: str
+    mean_interval: Interval | None
+    sil: int | None
+    """The mean's safety integrity level for low demand, from 1 to 4, or 0 for none."""
+    notes: Sequence[str]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class TopChance:
     name: str
     chance: float

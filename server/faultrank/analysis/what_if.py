@@ -37,17 +37,17 @@ def timeline(analyzer: Analyzer, hours: Sequence[float], query: Query) -> Iterat
     """The ranking at each mission time."""
     for time in hours:
         analyzer.cache.control.checkpoint(f"Ranking at {time:g} hours")
-        yield _at_time(analyzer, time, query)
+        yield at_time(analyzer, time, query)
 
 
-def _at_time(analyzer: Analyzer, time: float, query: Query) -> Ranking:
+def at_time(analyzer: Analyzer, time: float, query: Query) -> Ranking:
     try:
         return what_if(analyzer, [SetParameter(MISSION_TIME, time)], query)
     except Refusal as refused:
         if time or refused.reason is not Reason.CONTRADICTION:
             raise
     # A component with a rate cannot have failed by time 0, but it can an instant later.
-    ranking = _at_time(analyzer, _FIRST_INSTANT, query)
+    ranking = at_time(analyzer, _FIRST_INSTANT, query)
     return replace(ranking, notes=(*ranking.notes, _AN_INSTANT_LATER))
 
 

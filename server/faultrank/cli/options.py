@@ -37,7 +37,7 @@ Files = Annotated[
     list[Path],
     Argument(
         metavar="FILE...",
-        help="Native YAML or JSON, Open-PSA XML, Galileo, or a sheet of scenarios.",
+        help="Native YAML or JSON, Open-PSA XML, Galileo, Storm's JSON, or a sheet of scenarios.",
     ),
 ]
 ModelName = Annotated[str, Argument(metavar="MODEL", help="The live model's name.")]

@@ -32,6 +32,8 @@ class Local:
         from faultrank.engine.kernels.compiling import on_compiling
 
         self.model = model
+        self.has_chances = True
+        """If not, the model's are stand-ins, and no probability in an answer may be shown."""
         self.progress: Progress | None = None
         """Set by a command that asks many questions under one line of progress."""
         self._shown = Progress("")
@@ -64,6 +66,8 @@ class Local:
 
 
 class Remote:
+    has_chances = True
+
     def __init__(self, server: Server) -> None:
         self.client = server.connect()
 
@@ -81,11 +85,11 @@ class Subject(Reading, Effort, Server):
     ] = None
     model: Annotated[str, Option(metavar="NAME", help="A live model, in place of files.")] = ""
 
-    def open(self) -> Local | Remote:
+    def open(self, *, needs_chances: bool = True) -> Local | Remote:
         if bool(self.files) == bool(self.model):
             raise bad_usage("give either the model's files or --model NAME")
         if self.files:
-            return local(self.files, self, self)
+            return local(self.files, self, self, needs_chances=needs_chances)
         if self.parameters() or self.probabilities:
             raise bad_usage(
                 "--mission-time, --parameter and --probabilities go with files, not with --model"
@@ -103,5 +107,12 @@ class Subject(Reading, Effort, Server):
         return Local(model, self), f"{self.model}, revision {revision}"
 
 
-def local(paths: Sequence[Path], reading: Reading, effort: Effort) -> Local:
-    return Local(file_reading.read(paths, reading), effort)
+def local(
+    paths: Sequence[Path], reading: Reading, effort: Effort, *, needs_chances: bool = True
+) -> Local:
+    if needs_chances:
+        return Local(file_reading.read(paths, reading), effort)
+    model, missing = file_reading.read_structure(paths, reading)
+    target = Local(model, effort)
+    target.has_chances = not missing
+    return target

@@ -3,7 +3,7 @@
 import math
 import sys
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from typing import Annotated, Any
 
@@ -20,6 +20,7 @@ from faultrank_client import FaultRankError
 from faultrank_client.findings import Diagnosis
 
 _ANSWERS = {"w": "working", "working": "working", "f": "failed", "failed": "failed"}
+_SMALLEST = "Not all components have a probability, so these are the smallest cut sets."
 _EXPLAINED = "The failures found are enough to bring the system down."
 
 
@@ -106,7 +107,11 @@ def cut_sets(
     top_event: TopEvent = "",
 ) -> None:
     """Count the minimal cut sets, and list the likeliest and the single points of failure."""
-    found = subject.open().ask(calls.cut_sets(subject.model, top, top_event=top_event))
+    target = subject.open(needs_chances=False)
+    found = target.ask(calls.cut_sets(subject.model, top, top_event=top_event))
+    if not target.has_chances:
+        bare = [replace(each, probability=None) for each in found.cut_sets]  # type: ignore[arg-type]
+        found = replace(found, cut_sets=bare, method="unknown", notes=(*found.notes, _SMALLEST))
     sys.set_int_max_str_digits(0)
     rows = [
         {

@@ -43,7 +43,7 @@ def _format(to: ModelFormat | None, output: Path | None) -> Any:
 def validate(paths: Files, reading: Reading) -> None:
     """Check a model, and report every problem with its file and line."""
     try:
-        model = files.read(paths, reading)
+        model, missing = files.read_structure(paths, reading)
     except Refusal as refused:
         count = len(refused.problems)
         print(*refused.problems, f"{count} problem{'s' * (count != 1)}", sep="\n", file=sys.stderr)
@@ -51,6 +51,10 @@ def validate(paths: Files, reading: Reading) -> None:
     print(
         f"valid: {display.sizes(len(model.components), len(model.gates))}; top event {model.top_events[0]}"
     )
+    if missing:
+        print(
+            f"{display.counted(len(missing), 'component')} without a probability, such as {missing[0]}"
+        )
 
 
 def convert(paths: Files, reading: Reading, to: To = None, output: Destination = None) -> None:

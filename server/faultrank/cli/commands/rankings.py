@@ -25,13 +25,13 @@ from faultrank.cli.options import (
     TopEvent,
     Weighted,
     bad_usage,
-    number,
 )
 from faultrank.cli.output import display, ranking_view, situation_view
 from faultrank.cli.output.progress import Progress
 from faultrank.cli.target import Remote, Subject, local
-from faultrank.engine.measures import DEFAULT_MEASURE, USUAL_MEASURES, measure_named
+from faultrank.engine.measures import DEFAULT_MEASURE, USUAL_MEASURES, Basis, measure_named
 from faultrank.formats.exports import to_json
+from faultrank_client import changes
 from faultrank_client.errors import FaultRankError
 from faultrank_client.results import Ranking
 
@@ -44,29 +44,47 @@ Suppose = Annotated[
     list[str] | None,
     Option("--if", metavar="NAME=VALUE", help="Rank as if this were set, as in `faultrank set`."),
 ]
+AnyTopEvents = Annotated[
+    list[str] | None,
+    Option(
+        "--top-event",
+        metavar="NAME",
+        help="A gate to analyse in place of the default top event. Repeat it for any of several.",
+    ),
+]
+_LONGEST_UNION = 100
 
 
 @dataclass
 class Asked:
     by: By = None
     top: Top = None
-    top_event: TopEvent = ""
+    top_event: AnyTopEvents = None
     weighted: Weighted = False
     suppose: Suppose = None
 
     def call(self, model: str, revision: int | None = None) -> calls.Call[Ranking]:
         measure = measure_named(self.by or DEFAULT_MEASURE).name
         also = [] if self.by else ["birnbaum", "criticality"] if self.weighted else USUAL_MEASURES
+        events = list(dict.fromkeys(self.top_event or ()))
+        name = " or ".join(events)
+        batch = list(changes_from(self.suppose or ()))
+        if len(events) > 1:
+            name = name if len(name) <= _LONGEST_UNION else f"any of {len(events)} events"
+            batch.append(changes.add_gate(name, "or", events))
         options: dict[str, Any] = {
-            "top_event": self.top_event,
+            "top_event": name,
             "also": also,
             "weighted": self.weighted,
         }
-        if not self.suppose:
+        if not batch:
             return calls.ranking(model, measure, self.top, revision=revision, **options)
         if revision is not None:
-            raise bad_usage("--if applies to the last revision, so it does not go with --revision")
-        return calls.what_if(model, changes_from(self.suppose), measure, self.top, **options)
+            raise bad_usage(
+                "--if and a repeated --top-event apply to the last revision,"
+                " so they do not go with --revision"
+            )
+        return calls.what_if(model, batch, measure, self.top, **options)
 
     def show(self, ranking: Ranking, output: Output) -> None:
         ranking_view.show(
@@ -77,7 +95,10 @@ class Asked:
 def analyze(files: Files, asked: Asked, output: Output, reading: Reading, effort: Effort) -> None:
     """Rank the components of a model in files, without a server."""
     question = asked.call("")
-    asked.show(local(files, reading, effort).ask(question), output)
+    is_structural = measure_named(asked.by or DEFAULT_MEASURE).basis is Basis.INFLUENCE
+    target = local(files, reading, effort, needs_chances=not is_structural)
+    ranking = target.ask(question)
+    asked.show(ranking if target.has_chances else ranking_view.without_chances(ranking), output)
 
 
 def rank(
@@ -198,31 +219,6 @@ class LiveScreen:
         return Group(*banners, *repairs, *parts, *(Text(note, "yellow") for note in self.notes))
 
 
-def timeline(
-    subject: Subject,
-    output: Output,
-    until: Annotated[float, Option(min=0, metavar="HOURS", help="The last mission time.")] = 8760,
-    steps: Annotated[int, Option(min=1, max=9_999, help="Equal steps from 0 to there.")] = 12,
-    at: Annotated[
-        list[str] | None, Option(metavar="HOURS", help="A time, in place of the steps.")
-    ] = None,
-    by: By = None,
-    top: Top = 3,
-    top_event: TopEvent = "",
-) -> None:
-    """The top probability and the ranking over a range of mission times."""
-    hours = (
-        [number(text, "--at") for text in at]
-        if at
-        else [until * step / steps for step in range(steps + 1)]
-    )
-    measure = measure_named(by or DEFAULT_MEASURE).name
-    rankings = subject.open().ask(
-        calls.timeline(subject.model, hours, measure, top, top_event=top_event)
-    )
-    ranking_view.show_series("mission_time", hours, rankings, output)
-
-
 def spectrum(
     subject: Subject,
     output: Output,
@@ -241,7 +237,7 @@ def spectrum(
     question = calls.spectrum(
         subject.model, top_event=top_event, max_degree=max_degree, coefficients=sets
     )
-    result = subject.open().ask(question)
+    result = subject.open(needs_chances=False).ask(question)
     energy = result.energy
     coherence = result.coherence
 

@@ -3,7 +3,7 @@
 import shutil
 import sys
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from rich.console import RenderableType
 
 _BAR = 16
+_UNKNOWN = "unknown"
 _USUAL_WIDTH = 80
 """In a pipe, unless COLUMNS says otherwise."""
 _SCREENFUL = 25
@@ -90,12 +91,20 @@ def show(ranking: Ranking, output: Output, *, limited: bool, supposed: Sequence[
 
 
 def show_series(
-    key: str, points: Sequence[float], rankings: Sequence[Ranking], output: Output
+    key: str,
+    points: Sequence[float],
+    rankings: Sequence[Ranking],
+    output: Output,
+    overall: dict[str, Any] | None = None,
+    closing: Sequence[str] = (),
 ) -> None:
-    """Rankings along one input, whose values are `points`."""
+    """Rankings along one input, whose values are `points`. The rest is about the whole series."""
+    overall = overall or {}
     series = list(zip(points, rankings, strict=True))
     rows = [
-        {key: point, **top_fields(r), **row} for point, r in series for row in r.to_rows() or [{}]
+        {key: point, **top_fields(r), **row, **overall}
+        for point, r in series
+        for row in r.to_rows() or [{}]
     ]
     leaders = (
         f"leaders by {rankings[0].measure} ({', '.join(dict.fromkeys(r.method for r in rankings))})"
@@ -111,7 +120,7 @@ def show_series(
         for x, r in series
     ]
     whole = {"rankings": [{key: point, **document(ranking)} for point, ranking in series]}
-    emit(output, whole, rows, lambda: [table(heads, lines, left=heads[2:])])
+    emit(output, whole | overall, rows, lambda: [table(heads, lines, left=heads[2:]), *closing])
 
 
 def span(interval: Interval | None) -> str:
@@ -128,7 +137,21 @@ def _rounded(end: float, rounding: str) -> str:
     return figure(float(Context(prec=4, rounding=rounding).create_decimal(repr(end))))
 
 
+def without_chances(ranking: Ranking) -> Ranking:
+    """For a model whose probabilities are stand-ins."""
+    absent: Any = None
+    return replace(
+        ranking,
+        top_probability=absent,
+        top_probability_method=_UNKNOWN,
+        top_probability_interval=None,
+        components=[replace(each, probability=absent) for each in ranking.components],
+    )
+
+
 def headline(ranking: Ranking) -> str:
+    if ranking.top_probability_method == _UNKNOWN:
+        return f"P({ranking.top_event}) is not known: not all components have a probability"
     how = ", ".join(
         filter(None, (ranking.top_probability_method, span(ranking.top_probability_interval)))
     )

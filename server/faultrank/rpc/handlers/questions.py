@@ -17,6 +17,7 @@ from faultrank.analysis.analyzer import Analyzer
 from faultrank.analysis.cut_sets import leading_cut_sets
 from faultrank.analysis.dependent.pair_importance import dependencies
 from faultrank.analysis.diagnosis import diagnose
+from faultrank.analysis.mission_mean import mission_mean
 from faultrank.analysis.operations.plan import check_options, plan
 from faultrank.analysis.operations.status import status
 from faultrank.analysis.operations.suggestions import suggestions
@@ -88,10 +89,26 @@ def _series(analyzer: Analyzer, request: Any, points: Sequence[float]) -> Query:
 
 
 def _timeline(analyzer: Analyzer, request: pb.GetTimelineRequest) -> pb.GetTimelineResponse:
-    rankings = timeline(
-        analyzer, request.mission_times, _series(analyzer, request, request.mission_times)
+    query = _series(analyzer, request, request.mission_times)
+    rankings = timeline(analyzer, request.mission_times, query)
+    response = pb.GetTimelineResponse(rankings=map(ranking_message, rankings))
+    if not (request.with_mean and request.mission_times):
+        return response
+    try:
+        mean = mission_mean(analyzer, max(request.mission_times), query)
+    except Refusal as refused:
+        # The rankings hold, though the model may have no answer at some time between them.
+        response.notes.append(f"there is no mean: {refused}")
+        return response
+    response.MergeFrom(
+        pb.GetTimelineResponse(
+            mean_top_probability=mean.probability,
+            mean_method=METHODS[mean.method],
+            mean_interval=mean.interval and wire_results.interval(mean.interval),
+            sil=mean.sil,
+        )
     )
-    return pb.GetTimelineResponse(rankings=map(ranking_message, rankings))
+    return response
 
 
 def _sweep(analyzer: Analyzer, request: pb.SweepRequest) -> pb.SweepResponse:
