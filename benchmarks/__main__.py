@@ -18,6 +18,7 @@ SECTIONS = (
     "updates",
     "batch",
     "importance",
+    "peers",
 )
 
 parser = argparse.ArgumentParser(prog="make bench", description=__doc__)
