@@ -137,7 +137,10 @@ class ActingOracle:
             )
 
         @cache
-        def occurs(name):
+        def occurs(name, asking=frozenset()):
+            """In a loop, a component cannot be the reason for its own failure."""
+            if name in asking:
+                return np.zeros(size, np.bool_)
             if name in self.model.house_events:
                 return np.full(size, self.model.house_events[name])
             if name in self.events:
@@ -145,13 +148,16 @@ class ActingOracle:
             if gate := self.model.gates.get(name):
                 if gate.kind not in STATIC:
                     return self.drawn[name]
-                return STATIC[gate.kind](sum(occurs(event) * 1 for event in gate.inputs), gate)
+                return STATIC[gate.kind](
+                    sum(occurs(event, asking) * 1 for event in gate.inputs), gate
+                )
             hits = [
                 own(event, (event, name))
                 for event, members in self.events.items()
                 if name in members
             ]
-            return np.any([own(name, name), *hits, *map(occurs, self.triggers[name])], axis=0)
+            triggers = (occurs(event, asking | {name}) for event in self.triggers[name])
+            return np.any([own(name, name), *hits, *triggers], axis=0)
 
         return occurs
 

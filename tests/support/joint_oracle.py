@@ -46,11 +46,17 @@ class JointOracle(Oracle):
         return self.occurs(event, {name: name in failed for name in self.model.components})
 
     def spread(self, own):
-        # Not cumulative: a trigger with a negation may stop holding once a cause has acted.
-        failed = own
-        for _ in self.links:
-            failed = own | {victim for event, victim in self.links if self.holds(event, failed)}
-        return failed
+        def is_down(name, asking):
+            """In a loop, a component cannot be the reason for its own failure."""
+            if name in own or name in asking:
+                return name in own
+            for event in (event for event, victim in self.links if victim == name):
+                below = filter(self.model.components.__contains__, self.model.under(event))
+                if self.holds(event, {each for each in below if is_down(each, asking | {name})}):
+                    return True
+            return False
+
+        return {name for name in self.model.components if is_down(name, set())}
 
     def chance(self, event):
         return sum(p for failed, p in self.law.items() if event(failed)) / self.total
