@@ -121,11 +121,11 @@ def test_a_histogram_is_read_either_way_and_never_silently():
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        (xml(more='<define-substitution name="s"/>'), "m.xml:4: <define-substitution> 's'"),
+        (xml(more='<define-substitution name="s"/>'), "m.xml:4: substitution 's'"),
         (xml(more='<define-alignment name="phases"/>'), "'phases'"),
         (xml(more='<include file="other.xml"/>'), "'other.xml' was not given"),
         (with_law('<extern-function name="f"/>'), "extern-function"),
-        (with_law(""), "'a': it has no probability"),
+        (with_law(""), "'a' has no probability"),
         (with_law('<float value="NaN"/>'), "'a' must be from 0 to 1"),
         (xml('<gate name="a"/>'), "'a' is a basic-event, not a gate"),
         (xml('<event name="A"/>'), "m.xml:2: unknown event 'A' in gate 'top'; did you mean 'a'?"),
@@ -139,7 +139,7 @@ def test_refusals_name_the_cause(text, words):
     assert words in str(refusal_of(text, "m.xml"))
 
 
-def test_an_event_tree_is_left_out_by_name():
+def test_an_empty_event_tree_is_left_out_by_name():
     _, warnings = read_model(
         [Source("m.xml", xml(f"<or>{A}{B}{C}</or>", '<define-event-tree name="fire"/>').encode())]
     )

@@ -32,8 +32,12 @@ def read_event_trees(formulas: Formulas, expressions: Expressions) -> None:
     reached = {attribute(start.element, "event-tree") for start in starts}
     for holder in (*trees.values(), *names.beyond["rule"].values()):
         reached.update(link.get("name", "").strip() for link in holder.element.iter("event-tree"))
-    # A tree that nothing leads to is its own initiating event.
-    starts += (tree for name, tree in trees.items() if name not in reached)
+    for tree in (tree for name, tree in trees.items() if name not in reached):
+        if tree.element.find("initial-state") is None:
+            message = f"the event tree {quoted(tree.name)} has no initial state, and is left out"
+            names.document.warn(message, tree.place, tree.name)
+        else:
+            starts.append(tree)  # It is its own initiating event.
     found: list[tuple[Definition, Ends]] = []
     walker = None
     for start in starts:
