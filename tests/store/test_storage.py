@@ -139,10 +139,11 @@ def test_a_backup_of_a_busy_server_restores(start_server, tmp_path):
             assert len(client.history("m", None)) == ranking.revision
 
 
-def test_a_version_1_store_opens_whole(start_server, tmp_path):
-    """Never regenerate this fixture: it stands for what users have stored."""
-    shutil.copytree(DATA / "store-v1", tmp_path / "data")
-    expected = json.loads((DATA / "store-v1/expected.json").read_text())
+@pytest.mark.parametrize("fixture", ["store-v1", "store-v1-from-0.2"])
+def test_a_version_1_store_opens_whole(start_server, tmp_path, fixture):
+    """Never regenerate these fixtures: they stand for what users have stored."""
+    shutil.copytree(DATA / fixture, tmp_path / "data")
+    expected = json.loads((DATA / fixture / "expected.json").read_text())
     with Client(start_server().address) as client:
         assert [info.name for info in client.models()] == sorted(expected)
         for name, facts in expected.items():
