@@ -30,7 +30,7 @@ class _Element(msgspec.Struct):
     type: str
     name: str = ""
     children: list[_Id] = []
-    voting: _Id | None = None
+    voting: _Number = None
     inclusive: bool = True
     distribution: str = "exponential"
     failed: bool | None = None
@@ -111,7 +111,7 @@ def _define(
     if element.type in ("be", "be_exp"):
         builder.basic_event(name, _attributes(element), place)
     elif element.type == "vot":
-        minimum = str(element.voting).strip()
+        minimum = str(element.voting).strip().removesuffix(".0")
         if not minimum.isdecimal() or len(minimum) > 9:
             raise ValueError("its voting must be a whole number")
         builder.vote(name, int(minimum), inputs, place)

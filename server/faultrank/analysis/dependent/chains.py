@@ -20,6 +20,8 @@ from faultrank.engine.kernels.compiling import Array
 from faultrank.model.errors import Problem, Reason, Refusal, check_limit
 
 _CHAINS_KEPT = 256
+_DEARER_WITH_REPAIR = 10
+"""Such a chain gets this share of the budget: its steps cost more, and a bound can stand in for it."""
 _STATES = "states of a Markov chain"
 
 
@@ -58,7 +60,11 @@ class _Explorer:
 
     def explore(self, limit: int, control: Control) -> Chain:
         cluster = self._cluster
-        check_limit("markov_states", limit, 2 ** len(cluster.from_the_start), _STATES)
+        fewest = 2 ** len(cluster.from_the_start)
+        if cluster.repairable:
+            limit //= _DEARER_WITH_REPAIR
+            fewest = max(fewest, 2 ** (len(cluster.components) - len(cluster.inert)))
+        check_limit("markov_states", limit, fewest, _STATES)
         starts = [frozenset[str]()]
         for name in cluster.from_the_start:
             starts += [start | {name} for start in starts]
