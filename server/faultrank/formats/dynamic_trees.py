@@ -5,7 +5,8 @@ What our models lack is made of what they have:
 - `pdep=p` is a coin, which is a component with probability p, and an FDEP whose trigger is the AND of
   that coin and the real trigger.
 - `mutex` is a SEQ in which the failure of any two inputs waits for a house event that is off.
-- An exclusive priority gate is the inclusive one, without the cases in which a later input ties.
+- An exclusive priority gate is the inclusive one, over FDEP dependents that fail just after its
+  earlier inputs do. A later input that ties then comes first.
 """
 
 from collections.abc import Mapping, Sequence
@@ -69,7 +70,7 @@ class TreeBuilder:
         if kind in _KINDS:
             formula = Formula(_KINDS[kind], inputs)
         elif kind in _EXCLUSIVE:
-            formula = _exclusive(_EXCLUSIVE[kind], inputs)
+            formula = self._exclusive(name, _EXCLUSIVE[kind], inputs, place)
             message = (
                 f"in {quoted(name)}, failures that coincide are not in order"
                 " (stormpy 2.0 reads an exclusive gate as an inclusive one)"
@@ -86,6 +87,22 @@ class TreeBuilder:
 
     def vote(self, name: str, minimum: int, inputs: tuple[str, ...], place: Place) -> None:
         self._document.define_gate(name, Formula(GateKind.AT_LEAST, inputs, minimum), "", place)
+
+    def _exclusive(self, name: str, kind: GateKind, inputs: Sequence[str], place: Place) -> Formula:
+        def just_after(event: str) -> str:
+            echo = f"{name}.after {event}"
+            self._document.define(echo, ch.AddComponent(echo, 0.0), place)
+            self._document.define_gate(
+                f"{echo}.fdep", Formula(GateKind.FDEP, (event, echo)), "", place
+            )
+            return echo
+
+        if len(inputs) < 2:
+            return Formula(kind, tuple(inputs))
+        if kind is GateKind.POR:
+            return Formula(kind, (just_after(inputs[0]), *inputs[1:]))
+        steps = (Formula(kind, (just_after(first), then)) for first, then in pairwise(inputs))
+        return Formula(GateKind.AND, tuple(steps))
 
     def _mutex(self, name: str, inputs: tuple[str, ...], place: Place) -> Formula:
         if len(inputs) < 2:
@@ -153,10 +170,3 @@ class TreeBuilder:
             )
             self._document.warn(message, place, name)
         return evaluate(written, given)
-
-
-def _exclusive(kind: GateKind, inputs: Sequence[str]) -> Formula:
-    """`por(b, a)` says that b has failed no later than a."""
-    pairs = pairwise(inputs) if kind is GateKind.PAND else ((inputs[0], b) for b in inputs[1:])
-    no_ties = (Formula(GateKind.NOT, (Formula(GateKind.POR, (b, a)),)) for a, b in pairs)
-    return Formula(GateKind.AND, (Formula(kind, tuple(inputs)), *no_ties))

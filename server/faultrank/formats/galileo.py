@@ -45,7 +45,8 @@ def read(source: Source, document: Document) -> None:
     without_output = {
         first.text for first, *rest in statements if rest and rest[0].keyword in WITHOUT_OUTPUT
     }
-    reader = _Reader(document, builder, without_output)
+    sequences = {first.text for first, *rest in statements if rest and rest[0].keyword == "seq"}
+    reader = _Reader(document, builder, without_output, sequences)
     for tokens in statements:
         place = Place(source.name, tokens[0].line)
         try:
@@ -78,6 +79,7 @@ class _Reader(NamedTuple):
     document: Document
     builder: TreeBuilder
     without_output: set[str]
+    sequences: set[str]
 
     def statement(self, tokens: list[_Token], place: Place) -> None:
         first, *rest = tokens
@@ -112,6 +114,12 @@ class _Reader(NamedTuple):
         )
 
     def _gate(self, name: str, kind: str, inputs: tuple[str, ...], place: Place) -> None:
+        for sequence in filter(self.sequences.__contains__, inputs):
+            message = (
+                f"the seq {quoted(sequence)} is an input of {quoted(name)}, and occurs once all its"
+                " own inputs have (Storm leaves such an input out)"
+            )
+            self.document.warn(message, place, name)
         vote = _VOTE.fullmatch(kind)
         if not vote:
             self.builder.gate(name, kind, inputs, place)

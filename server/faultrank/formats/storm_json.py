@@ -63,7 +63,9 @@ def read(source: Source, document: Document) -> None:
     is_timed = has_rates and any(element.type in IN_TIME for element in elements)
     builder = TreeBuilder(document, is_timed=is_timed)
     names = _names(elements, source.name)
-    without_output = {str(element.id) for element in elements if element.type in WITHOUT_OUTPUT}
+    without_output = {
+        str(element.id) for element in elements if element.type in (*WITHOUT_OUTPUT, "seq")
+    }
     for parameter in tree.parameters or ():
         builder.parameter(parameter, place)
     for element in elements:

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from faultrank.analysis.analyzer import Analyzer
+from faultrank.analysis.cut_sets import leading_cut_sets
 from faultrank.analysis.dependent import chains
 from faultrank.engine.results import Query
 from faultrank.model import changes as ch
@@ -271,3 +272,16 @@ def test_repair_that_no_chain_solves_is_still_bounded():
     assert values(model, "birnbaum", markov_states=2) == values(
         dft(f"toplevel t; t and a b; {laws}"), "birnbaum"
     )
+
+
+def test_an_exclusive_priority_gate_has_its_cut_set():
+    model = dft("toplevel t; t pand-excl a b; a lambda=1; b lambda=1;")
+    [(names, _)] = leading_cut_sets(Analyzer(model), "", 1).cut_sets
+    assert sorted(names) == ["a", "b"]
+
+
+def test_in_storms_json_a_sequence_has_no_output():
+    tree = json.loads((DATA / "peers/storm_json_a.json").read_text())
+    tree["nodes"][1]["data"]["type"] = "seq"
+    model = read(json.dumps(tree), "m.json", parameters={"mission_time": 1.0})
+    assert top_probability(model) == close(-math.expm1(-0.01))

@@ -167,3 +167,33 @@ def test_batches_give_what_each_top_event_does_alone(seed, nodes):
     for each in top_probabilities(analyzer):
         alone = analyzer.ranking(Query("birnbaum", 0, each.top_event))
         assert (each.probability, each.method) == (close(alone.top_probability), alone.method)
+
+
+def test_numbers_in_branches_and_sequences_belong_to_their_fork():
+    branch = tag("define-branch", tag("collect-expression", number(0.3)), A, name="z")
+    weighted = tag("define-sequence", tag("collect-expression", number(0.5)), name="b")
+    text = tree(fork(("", tag("branch", name="z")), (number(0.2), A), ("", B)), sequences="a")
+    model = read(text.replace("<initial-state>", f"{weighted}{branch}<initial-state>"), "m.xml")
+    assert listed(model) == {"a": close(0.5), "b": close(0.5)}
+    assert together(model, "ab") == close(1.0)
+
+
+def test_paths_are_summed_past_a_fork_that_collects_nothing():
+    later = [
+        fork((number(p), A), (number(q), B)).replace('"x"', '"y"')
+        for p, q in [(0.1, 0.2), (0.3, 0.4)]
+    ]
+    model = read(tree(fork(*(("", each) for each in later))), "m.xml")
+    assert listed(model) == {"a": close(0.4), "b": close(0.6)}
+
+
+def test_numbers_beside_formulas():
+    event = tag("basic-event", name="e")
+    defined = tag("define-basic-event", number(0.1), name="e")
+    fails, works = (tag("collect-formula", each) for each in (event, tag("not", event)))
+    alike = tree(fork((number(0.3), fails + A), (number(0.7), fails + A)), defined)
+    assert listed(read(alike, "m.xml")) == {"a": close(0.1)}
+    opposite = tree(fork((number(0.5), fails + A), ("", works + B)), defined)
+    assert listed(read(opposite, "m.xml")) == {"a": close(0.05), "b": close(0.9)}
+    [problem] = refusal_of(alike.replace("0.7", "0.8"), "m.xml").problems
+    assert "adds up to 1.1" in problem.message

@@ -65,8 +65,12 @@ def _ends(paths: Iterable[tuple[Definition, Path]]) -> Ends:
 
 
 def _excess(paths: list[Path]) -> str:
-    """Where the numbers are too large to be probabilities of exclusive outcomes, if anywhere."""
+    """Why the numbers cannot be the probabilities of exclusive outcomes, if they cannot."""
+    has_only_numbers = not any(path.formulas for path in paths)
+    has_only_numbers &= any(path.factors or path.turns for path in paths)
     for path in paths:
+        if path.has_later_numbers or (path.overlap and has_only_numbers):
+            return f"nothing sets the paths of the fork on {quoted(path.overlap)} apart"
         for factor in path.factors:
             if factor.value > 1:
                 return f"{quoted(factor.name)} is {factor.value:g}"
@@ -96,7 +100,7 @@ class _Sequences:
                 tops[start.name, name] = f"{start.name}.{name}" if clashes else name
             with self._names.reporting(start):
                 self._define_ends(start, {tops[start.name, n]: end for n, end in ends.items()})
-        self._document.results += tops.values()
+        self._document.results += filter(self._document.defined.__contains__, tops.values())
         self._define_consequences(tops)
 
     def _define_ends(self, start: Definition, ends: Ends) -> None:
@@ -112,7 +116,7 @@ class _Sequences:
     def _define_as_numbers(self, start: Definition, ends: Ends, excess: str) -> None:
         """Each sequence as one component, with the sum over its paths."""
         if any(path.formulas for _, paths in ends.values() for path in paths):
-            message = f"beside formulas, each number must be a probability, but {excess}"
+            message = f"beside formulas, numbers must be probabilities of exclusive outcomes, but {excess}"
             raise Fault(message, start.element, Reason.UNSUPPORTED)
         message = (
             f"under {quoted(start.name)}, {excess}, so its sequences are not exclusive:"

@@ -1,7 +1,9 @@
 """Walking an event tree: each path from an initiating event to a sequence, with what it collects."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from itertools import combinations
 from typing import NamedTuple
 
 from faultrank.formats.configurations import Setting
@@ -13,7 +15,7 @@ from faultrank.model import changes as ch
 from faultrank.model.errors import Reason, check_limit, quoted, suggestion
 from faultrank.model.expressions import evaluate, parameters_in
 from faultrank.model.parameters import DEFAULT_MISSION_TIME
-from faultrank.model.parts import MISSION_TIME, Call, Expression, Formula
+from faultrank.model.parts import MISSION_TIME, Call, Expression, Formula, GateKind
 
 _MOST_STEPS = 2_000_000
 _DEEPEST = 200
@@ -32,7 +34,7 @@ class Factor(NamedTuple):
 
 
 class Turn(NamedTuple):
-    """One of the exclusive ways through a fork that has only numbers."""
+    """One of the exclusive ways through a fork whose numbers decide."""
 
     options: tuple[Factor, ...]
     taken: int
@@ -53,6 +55,14 @@ class Path:
     entered: tuple[str, ...] = ()
     """The trees, branches and rules that it is inside of."""
     link: Definition | None = None
+    overlap: str = ""
+    """The first fork whose ways neither formulas nor numbers make exclusive."""
+    has_later_numbers: bool = False
+    """Whether it collects a number after that fork."""
+
+
+Stop = tuple[Path, Element | Definition]
+"""A path that has come to a fork, or to its last sequence."""
 
 
 class Walker:
@@ -87,27 +97,28 @@ class Walker:
                 start = replace(start, formulas=((self._formulas.read(item, initiator), ()),))
             else:
                 start = replace(start, pending=(self._expressions.read(item, initiator),))
-        stack = [
-            self._into_tree(
-                self._closed(start, f"{initiator.name}=occurs", initiator.element), tree
-            )
-        ]
+        path, stop = self._onward(*self._into_tree(start, tree))
+        stack = [(self._closed(path, f"{initiator.name}=occurs", tree), stop)]
         while stack:
-            path, end = stack.pop()
-            try:
-                if end.tag == "fork":
-                    stack += reversed(self._fork(path, end))
-                elif end.tag == "branch":
-                    stack.append(self._branch(path, end))
-                else:
-                    sequence, path = self._sequence(path, end)
-                    if path.link:
-                        stack.append(self._into_tree(path, path.link))
-                    else:
-                        yield sequence, path
-            except Fault as fault:
-                fault.file = path.tree.file
-                raise
+            path, stop = stack.pop()
+            if isinstance(stop, Definition):
+                yield stop, path
+                continue
+            with _in_file_of(path.tree):
+                stack += reversed(self._fork(path, stop))
+
+    def _onward(self, path: Path, end: Element) -> Stop:
+        """Through branches, sequences and links, as far as the path goes without a choice."""
+        while end.tag != "fork":
+            with _in_file_of(path.tree):
+                if end.tag == "branch":
+                    path, end = self._branch(path, end)
+                    continue
+                sequence, path = self._sequence(path, end)
+            if not path.link:
+                return path, sequence
+            path, end = self._into_tree(path, path.link)
+        return path, end
 
     def tree_named(self, element: Element, key: str) -> Definition:
         return self._named("event-tree", element, key)
@@ -127,29 +138,36 @@ class Walker:
             raise Fault(
                 f"the event tree {quoted(tree.name)} needs an <initial-state>", tree.element
             )
-        path, end = self._stretch(replace(path, tree=tree, states={}, link=None), start)
-        return self._closed(path, f"{tree.name}=initial-state", start), end
+        with _in_file_of(tree):
+            return self._stretch(replace(path, tree=tree, states={}, link=None), start)
 
-    def _fork(self, path: Path, fork: Element) -> list[tuple[Path, Element]]:
+    def _fork(self, path: Path, fork: Element) -> list[Stop]:
         event = attribute(fork, "functional-event")
         if event in path.states:
             raise Fault(f"a path forks twice on {quoted(event)}", fork)
-        ways: dict[str, tuple[Path, Element]] = {}
+        stops: dict[str, Stop] = {}
         for element in body(fork):
-            if element.tag != "path" or (state := attribute(element, "state")) in ways:
+            if element.tag != "path" or (state := attribute(element, "state")) in stops:
                 raise Fault("a <fork> takes one <path> for each state", element)
             taken = replace(path, states={**path.states, event: state})
-            ways[state] = self._stretch(taken, element)
-        if not ways:
+            stops[state] = self._onward(*self._stretch(taken, element))
+        if not stops:
             raise Fault("a <fork> needs a <path>", fork)
-        have_formulas = all(len(way.formulas) > len(path.formulas) for way, _ in ways.values())
-        if have_formulas or not any(way.pending for way, _ in ways.values()):
-            return [(self._closed(w, f"{event}={s}", fork), end) for s, (w, end) in ways.items()]
-        options = tuple(self._factor(w, f"{event}={s}", fork) for s, (w, _) in ways.items())
-        return [
-            (replace(way, pending=(), turns=(*way.turns, Turn(options, taken))), end)
-            for taken, (way, end) in enumerate(ways.values())
-        ]
+        ways = {f"{event}={state}": way for state, (way, _) in stops.items()}
+        has_numbers = any(way.pending for way in ways.values())
+        if _exclude_each_other([way.formulas[len(path.formulas) :] for way in ways.values()]):
+            paths = [self._closed(way, name, path.tree) for name, way in ways.items()]
+        elif has_numbers:
+            options = tuple(self._factor(way, name, path.tree) for name, way in ways.items())
+            paths = [
+                replace(way, pending=(), turns=(*way.turns, Turn(options, taken)))
+                for taken, way in enumerate(ways.values())
+            ]
+        else:
+            paths = [replace(way, overlap=way.overlap or event) for way in ways.values()]
+        if has_numbers and path.overlap:
+            paths = [replace(way, has_later_numbers=True) for way in paths]
+        return [(way, stop) for way, (_, stop) in zip(paths, stops.values(), strict=True)]
 
     def _branch(self, path: Path, reference: Element) -> tuple[Path, Element]:
         name = attribute(reference, "name")
@@ -157,15 +175,14 @@ class Walker:
         if branch is None:
             raise Fault(f"unknown branch {quoted(name)}", reference, Reason.UNKNOWN_NAME)
         inside = _entering(path, f"branch {quoted(name)} of {quoted(path.tree.name)}", reference)
-        path, end = self._stretch(inside, branch)
-        return self._closed(path, f"{path.tree.name}={name}", branch), end
+        return self._stretch(inside, branch)
 
     def _sequence(self, path: Path, reference: Element) -> tuple[Definition, Path]:
         name = attribute(reference, "name")
         # A sequence is public, so it may be another tree's.
         for tree in (path.tree, *self._trees.values()):
             if (element := self._parts.get(("sequence", tree.name, name))) is not None:
-                path = self._closed(self._run(path, body(element)), f"{name}=end", element)
+                path = self._run(path, body(element))
                 return Definition("sequence", element, (), tree.file, name, {}), path
         raise Fault(f"unknown sequence {quoted(name)}", reference, Reason.UNKNOWN_NAME)
 
@@ -233,17 +250,17 @@ class Walker:
         finally:
             self._expressions.on_test = None
 
-    def _closed(self, path: Path, name: str, element: Element) -> Path:
+    def _closed(self, path: Path, name: str, tree: Definition) -> Path:
         if not path.pending:
             return path
-        return replace(path, pending=(), factors=(*path.factors, self._factor(path, name, element)))
+        return replace(path, pending=(), factors=(*path.factors, self._factor(path, name, tree)))
 
-    def _factor(self, path: Path, name: str, element: Element) -> Factor:
+    def _factor(self, path: Path, name: str, tree: Definition) -> Factor:
         weight = product(path.pending)
-        value = self._value(weight, element)
+        value = self._value(weight, tree.element)
         if not value >= 0:
-            raise Fault(f"{quoted(name)} has the probability {value:g}", element)
-        return Factor(path.tree.name, name, weight, value)
+            raise Fault(f"{quoted(name)} has the probability {value:g}", tree.element)
+        return Factor(tree.name, name, weight, value)
 
     def _value(self, expression: Expression, element: Element, depth: int = 0) -> float:
         try:
@@ -259,6 +276,25 @@ class Walker:
 
 def product(factors: tuple[Expression, ...]) -> Expression:
     return factors[0] if len(factors) == 1 else Call("mul", factors) if factors else 1.0
+
+
+def _exclude_each_other(ways: list[tuple[tuple[str | Formula, Setting], ...]]) -> bool:
+    """Whether, of any two ways, one collects the negation of what the other does."""
+    denied = [{Formula(GateKind.NOT, (formula,)) for formula, _ in way} for way in ways]
+    return all(
+        any(formula in denied[other] for formula, _ in ways[one])
+        or any(formula in denied[one] for formula, _ in ways[other])
+        for one, other in combinations(range(len(ways)), 2)
+    )
+
+
+@contextmanager
+def _in_file_of(tree: Definition) -> Iterator[None]:
+    try:
+        yield
+    except Fault as fault:
+        fault.file = fault.file or tree.file
+        raise
 
 
 def _entering(path: Path, what: str, element: Element) -> Path:
