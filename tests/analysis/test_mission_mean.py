@@ -57,3 +57,24 @@ def test_bands(probability, sil):
 def test_too_many_tests_are_refused_at_once():
     with pytest.raises(Refusal, match="mean_points"):
         mean_of("{periodic_test: {rate: 1e-6, interval: 1e-6}}", 8760)
+
+
+@pytest.mark.parametrize(
+    ("condition", "hours_down"),
+    [
+        ("and(gt(mission_time, 1000), lt(mission_time, 1000.5))", 0.5),
+        ("lt(mod(mission_time, 720), 4)", 13 * 4),
+        ("lt(abs(mission_time - 1024), 24)", 48),
+        ("eq(floor(mission_time / 2), 77)", 2),
+    ],
+)
+def test_windows_of_planned_outage(condition, hours_down):
+    found = mean_of(f"'ite({condition}, 1, 1e-5)'", 8760)
+    assert found.probability == close((hours_down + 1e-5 * (8760 - hours_down)) / 8760, 1e-6)
+
+
+def test_the_corners_give_what_whole_rankings_do(monkeypatch):
+    laws = "{periodic_test: {rate: 1e-3, interval: 50, mttr: 2}}", 120, "a xor b", "{rate: 0.01}"
+    quick = mean_of(*laws)
+    monkeypatch.setattr("faultrank.analysis.mission_mean._MOST_AXES", 0)
+    assert mean_of(*laws).probability == close(quick.probability)

@@ -8,24 +8,22 @@ rules read the ends of a piece, so they notice a repair that is over in minutes.
 
 import heapq
 import math
-from collections.abc import Iterator, Mapping
-from itertools import chain, pairwise
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
 
 from faultrank.analysis.analyzer import Analyzer
-from faultrank.analysis.what_if import at_time
+from faultrank.analysis.jumps import RESOLUTION, check_points, in_terms_of_time, jumps
+from faultrank.analysis.what_if import at_time, what_if
 from faultrank.engine.approximation import Method, weakest
 from faultrank.engine.kernels.compiling import Array
 from faultrank.engine.results import Query
-from faultrank.model.changes import SetParameter
-from faultrank.model.editing import apply
-from faultrank.model.errors import check_limit
-from faultrank.model.expressions import evaluate
-from faultrank.model.model import Model
-from faultrank.model.parts import MISSION_TIME, Call, Expression
+from faultrank.model.changes import SetChance
+from faultrank.model.expressions import probabilities_of
+from faultrank.model.parts import MISSION_TIME
+from faultrank.model.records.kinds import CommonCauseGroup
 
 _EDGE = 1 - 1e-9
 """Just inside the ends, where the curve may jump."""
@@ -39,7 +37,10 @@ _TOLERANCE = 1e-6
 _ROUGH_TOLERANCE = 1e-2
 """For a curve that is itself sampled or estimated."""
 _FEWEST_PIECES = 4
-_MOST_POINTS = 200_000
+_MOST_POINTS = 500_000
+_DEARER = 10
+"""A point that takes a whole ranking counts this many times."""
+_MOST_AXES = 12
 _MOST_LAWS = 5_000_000
 """Evaluated in all."""
 _SIL_LIMITS = (1e-1, 1e-2, 1e-3, 1e-4)
@@ -66,13 +67,13 @@ class _Piece(NamedTuple):
 
 
 def mission_mean(analyzer: Analyzer, hours: float, query: Query) -> Mean:
-    curve = _Curve(analyzer, query)
     hours = float(hours)
+    curve = _Curve(analyzer, query)
     if hours == 0:
         return curve.mean(curve.at(0.0))
     even = (hours * step / _FEWEST_PIECES for step in range(_FEWEST_PIECES + 1))
-    cuts = _apart(sorted({*even, *_jumps(analyzer.model, hours, curve.most_points)}), hours)
-    curve.check_work(len(cuts) * len(_NODES))
+    cuts = _apart(sorted({*even, *jumps(curve.laws, hours, _MOST_POINTS)}), hours)
+    curve.prepare(len(cuts) * len(_NODES))
     pieces = [curve.piece(start, end) for start, end in pairwise(cuts)]
     heapq.heapify(pieces)
     error = -math.fsum(piece.negated_error for piece in pieces)
@@ -94,25 +95,74 @@ class _Curve:
         self._query = replace(query, by="birnbaum", top=None, also=(), only=())
         self._method = Method.EXACT
         self._points = 0
-        laws = sum(not isinstance(chance, float) for chance in analyzer.model.chances.values())
-        self.most_points = min(_MOST_POINTS, max(_MOST_LAWS // (laws + 1), 500))
+        model = analyzer.model
+        written = in_terms_of_time(model, model.chances.values())
+        self._timed = {
+            name: law
+            for name, law in zip(model.chances, written, strict=True)
+            if not isinstance(law, float)
+        }
+        groups = model.all(CommonCauseGroup).values()
+        factors = in_terms_of_time(model, (factor for group in groups for factor in group.factors))
+        self.laws = {*self._timed.values(), *factors}
+        self._most_points = min(
+            _MOST_POINTS // _DEARER, max(_MOST_LAWS // (len(self._timed) + 1), 500)
+        )
+        self._corners: Array | None = None
+        """The top probability with each timed component working or failed, one axis for each."""
 
     @property
     def tolerance(self) -> float:
         return _TOLERANCE if self._method in (Method.EXACT, Method.BOUND) else _ROUGH_TOLERANCE
 
-    def check_work(self, points: int) -> None:
-        _check_points(self.most_points, points)
+    def prepare(self, points: int) -> None:
+        """For at least this many points. With few timed components, their corners give all of them."""
+        analyzer = self._analyzer
+        names = list(self._timed)
+        is_worth_it = len(names) <= _MOST_AXES and 2 ** len(names) < points
+        if (
+            is_worth_it
+            and not self._query.weighted
+            and analyzer.is_multilinear(self._query.top_event)
+        ):
+            corners = []
+            for corner in product((0.0, 1.0), repeat=len(names)):
+                analyzer.cache.control.checkpoint("Averaging over the mission")
+                ranking = what_if(analyzer, list(map(SetChance, names, corner)), self._query)
+                if ranking.method is not Method.EXACT:
+                    break
+                corners.append(ranking.top_probability)
+            else:
+                self._corners = np.array(corners)
+                self._most_points = _MOST_POINTS
+        check_points(self._most_points, points)
 
     def at(self, time: float) -> Array:
         self._points += 1
-        self.check_work(self._points)
-        self._analyzer.cache.control.checkpoint(
-            f"Averaging over the mission: {self._points:,} times"
-        )
+        check_points(self._most_points, self._points)
+        control = self._analyzer.cache.control
+        control.checkpoint(f"Averaging over the mission: {self._points:,} times")
+        if (probability := self._from_corners(time)) is not None:
+            return np.full(3, probability)
         ranking = at_time(self._analyzer, time, self._query)
         self._method = weakest(self._method, ranking.method)
         return np.array([ranking.top_probability, *ranking.top_ends])
+
+    def _from_corners(self, time: float) -> float | None:
+        """None if there are none, or a law has no valid value, which the analyzer then reports."""
+        remaining = self._corners
+        if remaining is None:
+            return None
+        for law in self._timed.values():
+            try:
+                fails, works = probabilities_of(law, {MISSION_TIME: time})
+            except ValueError:
+                return None
+            if not 0 <= fails <= 1:
+                return None
+            half = len(remaining) // 2
+            remaining = works * remaining[:half] + fails * remaining[half:]
+        return float(remaining[0])
 
     def piece(self, start: float, end: float) -> _Piece:
         width = end - start
@@ -128,52 +178,7 @@ class _Curve:
         )
 
 
-def _check_points(most: int, points: int) -> None:
-    check_limit("mean_points", most, points, "times to evaluate for the mean")
-
-
 def _apart(times: list[float], hours: float) -> list[float]:
     """Without those that differ from the next only by rounding."""
-    return [time for time, later in pairwise(times) if later - time > 1e-12 * hours] + [hours]
-
-
-def _values_at(model: Model, time: float) -> Mapping[str, float]:
-    then, _ = apply(model, [SetParameter(MISSION_TIME, time)])
-    return then.parameters.values
-
-
-def _calls(expression: Expression) -> Iterator[Call]:
-    if isinstance(expression, Call):
-        yield expression
-        for argument in expression.arguments:
-            yield from _calls(argument)
-
-
-def _jumps(model: Model, hours: float, most: int) -> Iterator[float]:
-    """The times within the mission at which a proof test starts or ends."""
-    expressions = chain(model.chances.values(), model.parameters.definitions.values())
-    tests = {c for each in expressions for c in _calls(each) if c.function == "periodic_test"}
-    if not tests:
-        return
-    at_start = _values_at(model, 0.0)
-    at_end = _values_at(model, hours)
-    schedules: set[tuple[float, float]] = set()
-    for test in tests:
-        try:
-            first_time = evaluate(test.arguments[-1], at_start)
-            *numbers, last_time = (evaluate(part, at_end) for part in test.arguments)
-        except (ValueError, KeyError):
-            continue  # It lies in a branch that is not taken.
-        interval, first = numbers[3:5] if len(numbers) == 10 else numbers[-2:]
-        duration = numbers[6] if len(numbers) == 10 else 0.0
-        if last_time > first_time and interval > 0:
-            # The law's clock may run at another pace than the mission's, or start later.
-            pace = hours / (last_time - first_time)
-            schedules.update(
-                (interval * pace, (first + d - first_time) * pace) for d in (0, duration)
-            )
-    for interval, first in schedules:
-        first = first if first >= 0 else first % interval
-        count = max(math.ceil(min((hours - first) / interval, 1e18)), 0)
-        _check_points(most, count)
-        yield from (time for test in range(count) if (time := first + test * interval) < hours)
+    gap = 10 * RESOLUTION * hours
+    return [time for time, later in pairwise(times) if later - time > gap] + [hours]

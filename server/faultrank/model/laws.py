@@ -1,6 +1,7 @@
 """Failure laws. Rates are per hour and times in hours; each gives P(failed) and P(working)."""
 
 import math
+from functools import lru_cache
 
 Probabilities = tuple[float, float]
 """P(failed) and P(working), kept apart because either may be too small to recover by subtraction."""
@@ -126,7 +127,7 @@ def _tested(
 
     periods, into = divmod(time - first, interval)
     states = _repeated(
-        run(_PURE[0], first), [through_test(s, interval) for s in _PURE], int(periods)
+        run(_PURE[0], first), tuple(through_test(s, interval) for s in _PURE), int(periods)
     )
     if into > duration:
         working, unnoticed, repairing = through_test(states, into)
@@ -137,14 +138,17 @@ def _tested(
     return min(down, 1.0), repaired + (working if available else 0.0)
 
 
-def _repeated(states: _States, step: list[_States], times: int) -> _States:
-    def after(start: _States, rows: list[_States]) -> _States:
+@lru_cache(maxsize=1024)
+def _repeated(states: _States, step: tuple[_States, ...], times: int) -> _States:
+    """Cached, as a mean over the mission asks many times within each period."""
+
+    def after(start: _States, rows: tuple[_States, ...]) -> _States:
         a, b, c = (sum(start[i] * rows[i][j] for i in range(3)) for j in range(3))
         return a / (a + b + c), b / (a + b + c), c / (a + b + c)
 
     while times:
         if times % 2:
             states = after(states, step)
-        step = [after(row, step) for row in step]
+        step = tuple(after(row, step) for row in step)
         times = times // 2
     return states
