@@ -104,7 +104,7 @@ def test_compaction_and_deletion_free_large_objects(store, model):
 
 def test_a_restore_that_breaks_off_shows_nothing_and_can_be_repeated(store, model, monkeypatch):
     entries = [entry(revision) for revision in range(1, 601)]
-    archive = Archive(model, "old", "request 1", entries, {}, {}, {})
+    archive = Archive(model, "old", "request 1", entries, {}, {}, {}, b"")
     stream = store.store._stream(model)
     honest, allowed = stream.append, [True]
 
