@@ -63,8 +63,12 @@ def event_tree(corpus: Path, shared: int) -> str:
 
 def _list_sequences(corpus: Path, shared: int, path: Path) -> None:
     path.write_text(event_tree(corpus, shared))
-    ours = run_capped([_COMMAND, "sequences", path, "--format", "json"])
-    theirs = run_capped(["scram", "--bdd", "--probability", "1", "-l", "1", path])
+    commands = (
+        [_COMMAND, "sequences", path, "--format", "json"],
+        ["scram", "--bdd", "--probability", "1", "-l", "1", path],
+    )
+    turns = [list(map(run_capped, commands)) for _ in range(3)]
+    ours, theirs = (statistics.median_low(runs) for runs in zip(*turns, strict=True))
     what = f"200 sequences, {shared} events shared by all systems, faster than SCRAM"
     if ours.finished and theirs.finished:
         found = {r["sequence"]: r["probability"] for r in json.loads(ours.output)["sequences"]}
