@@ -13,6 +13,7 @@ install: .venv/.installed .venv/.compiled
 	touch $@
 
 .venv/.compiled: .venv/.installed $(KERNELS)
+	$(BIN)/python -m compileall -q server client/python
 	$(BIN)/faultrank compile
 	touch $@
 
