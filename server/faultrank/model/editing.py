@@ -1,6 +1,7 @@
 """Applying a batch of changes: whole or not at all, at a cost that follows the batch."""
 
 from collections.abc import Iterable, Sequence
+from itertools import filterfalse
 
 from msgspec.structs import replace
 
@@ -73,7 +74,6 @@ class PlainEdits:
         self._is_possible = not model.has(DependentGroup)
         self._probabilities: dict[str, float] = {}
         self._states: list[ch.SetState] = []
-        self._known: set[str] = set()
 
     def take(self, batch: Sequence[ch.Change]) -> bool:
         """Add the whole batch and return True, or else add none of it."""
@@ -95,12 +95,10 @@ class PlainEdits:
         # A NaN can hide from min and max, but not from the sum.
         if not (min(values) >= 0.0 and max(values) <= 1.0 and sum(values) >= 0.0):
             return False
-        # A stream sets the same names again and again, and a set is quicker to ask than the model.
-        if not self._known.issuperset(change.names):
-            unseen = set(change.names).difference(self._known)
-            if not all(map(self._model.chances.__contains__, unseen)):
+        # A stream sets the same names again and again, and a dict is quicker to ask than the model.
+        for name in filterfalse(self._probabilities.__contains__, change.names):
+            if name not in self._model.chances:
                 return False
-            self._known |= unseen
         return len(change.names) == len(values)
 
     def finish(self) -> tuple[Model, Delta]:

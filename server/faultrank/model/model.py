@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import Any, TypeVar
 
+import msgspec
 from immutables import Map
 
 from faultrank.model import changes as ch
@@ -172,13 +173,12 @@ class Model:
             yield ch.SetState(name, state)
 
 
-@dataclass(slots=True)
-class Delta:
+class Delta(msgspec.Struct):
     """The names whose meaning differs between two revisions."""
 
-    chances: set[str] = field(default_factory=set)
+    chances: set[str] = msgspec.field(default_factory=set)
     """Components with a new probability or state."""
-    structure: set[str] = field(default_factory=set)
+    structure: set[str] = msgspec.field(default_factory=set)
     """Events added, removed or redefined."""
 
     def absorb(self, later: "Delta") -> None:

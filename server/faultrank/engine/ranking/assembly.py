@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 
 from faultrank.engine.approximation import Method
 from faultrank.engine.kernels import wide
@@ -34,7 +35,7 @@ TOO_RARE = 1e-290
 """Below this, a probability in doubles is too near underflow to divide by."""
 
 
-class Heading(NamedTuple):
+class Heading(Struct, frozen=True):
     """What a ranking says of its top event."""
 
     model: Model
@@ -60,7 +61,7 @@ def assemble(
     for measure in query.also:
         if measure not in figures:
             figures[measure] = figures_of(measure)
-    said = tuple(dict.fromkeys(notes))
+    said = tuple(dict.fromkeys(notes)) if notes else ()
     if not TOO_RARE <= heading.probability < CERTAIN:
         said = tuple(dict.fromkeys((*said, *_certainties(heading, figures))))
     if query.only is None and heading.probability < CERTAIN:
