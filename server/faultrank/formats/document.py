@@ -7,7 +7,6 @@ from typing import Literal, NamedTuple
 from msgspec.structs import replace
 
 from faultrank.formats.configurations import Configurations
-from faultrank.formats.spares import dormant_though_in_use
 from faultrank.model import changes as ch
 from faultrank.model.editing import apply, build
 from faultrank.model.errors import Problem, Reason, Refusal, quoted
@@ -16,6 +15,7 @@ from faultrank.model.parts import Formula, GateKind
 from faultrank.model.records.checks import kind_name
 from faultrank.model.records.derived import default_top_events, named_gates
 from faultrank.model.records.kinds import DependentGroup, Host, Journey, Record, Scenario
+from faultrank.model.spares import dormant_though_in_use
 
 _NAMES_SHOWN = 5
 STAND_IN = 0.5

@@ -69,16 +69,13 @@ class Cluster:
         return {name: gate.inputs for name, gate in self.gates if gate.kind in SPARES}
 
     @cached_property
-    def unit_of(self) -> dict[str, str]:
-        """For each event inside a unit, the nearest such unit."""
-        units = {event for inputs in self.spares.values() for event in inputs}
-        found: dict[str, str] = {}
+    def units_of(self) -> dict[str, set[str]]:
+        """For each event inside a unit, the nearest such unit on each way up from it."""
+        found: dict[str, set[str]] = {}
         for name, gate in reversed(self.gates):
             for event in gate.inputs:
-                if event in units:
-                    found.setdefault(event, event)
-                elif name in found:
-                    found.setdefault(event, found[name])
+                if units := {event} if gate.kind in SPARES else found.get(name):
+                    found.setdefault(event, set()).update(units)
         return found
 
 

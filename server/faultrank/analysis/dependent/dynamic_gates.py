@@ -2,7 +2,8 @@
 
 Failures that coincide count as in order for PAND and POR. An FDEP's trigger fails first, and then its
 dependents together; one that a SEQ holds back follows when its turn comes.
-A spare is dormant until a gate that is itself in use claims it.
+A spare is dormant until a gate that is itself in use claims it. What several units share, such as
+the host of a primary and its standby, is dormant only while they all are.
 
 With repair, a dependent is down for as long as its trigger is. A gate goes back to its primary as soon
 as that works, and a spare that comes free goes to the gate that has waited longest.
@@ -41,7 +42,9 @@ class Rules:
         # A SEQ that waits for a house event which is off forbids its other inputs for good.
         can_occur = {*cluster.events, *cluster.occurred}
         self._exclusions = [inputs for inputs in self.sequences if inputs[0] not in can_occur]
-        self._gate_of_primary = {units[0]: gate for gate, units in self._spares.items()}
+        self._gates_of_primary: dict[str, list[str]] = {}
+        for gate, units in self._spares.items():
+            self._gates_of_primary.setdefault(units[0], []).append(gate)
         self._rivals = {
             gate: [
                 other
@@ -86,14 +89,15 @@ class Rules:
         return state.broken.union(victim for victim, event in triggers if event in state.failed)
 
     def is_dormant(self, state: State, name: str) -> bool:
-        while unit := self._cluster.unit_of.get(name):
-            if unit in state.failed and not self._has_repair:
-                return False
-            users = (gate for gate, used in state.using if used == unit)
-            name = next(users, self._gate_of_primary.get(unit, ""))
-            if not name:
-                return True
-        return False
+        units = self._cluster.units_of.get(name, ())
+        return bool(units) and all(self._is_waiting(state, unit) for unit in units)
+
+    def _is_waiting(self, state: State, unit: str) -> bool:
+        if unit in state.failed and not self._has_repair:
+            return False
+        users = [gate for gate, used in state.using if used == unit]
+        gates = users or self._gates_of_primary.get(unit, [])
+        return all(self.is_dormant(state, gate) for gate in gates)
 
     def _in_sequence(self, state: State) -> bool:
         return _obeys(state, self.sequences)
@@ -183,7 +187,7 @@ class Rules:
         using.pop(gate, None)
         ahead = queue[: queue.index(gate)] if gate in queue else queue
         for unit in spares:
-            if unit in self._gate_of_primary or any(unit in self._spares[g] for g in ahead):
+            if unit in self._gates_of_primary or any(unit in self._spares[g] for g in ahead):
                 continue
             if unit in claimed:
                 wish = f"can claim the spare {quoted(unit)}"

@@ -12,6 +12,7 @@ from faultrank.engine.kernels.compiling import Array
 from faultrank.model.errors import check_limit
 from faultrank.model.model import Model
 from faultrank.model.parts import GateKind
+from faultrank.model.spares import is_in_service
 
 _DENSE_STATES = 400
 _LONG_RUN = 2_000
@@ -26,11 +27,14 @@ def dormancies(model: Model, cluster: Cluster) -> list[float]:
         if gate.kind is GateKind.COLD_SPARE
         for event in gate.inputs
     }
-    own = (model.components[name].dormancy for name in cluster.components)
-    return [
-        float(cluster.unit_of.get(name) not in cold) if dormancy is None else dormancy
-        for name, dormancy in zip(cluster.components, own, strict=True)
-    ]
+
+    def dormancy(name: str) -> float:
+        if (own := model.components[name].dormancy) is not None:
+            return own
+        is_cold = name in cluster.units_of and cluster.units_of[name] <= cold
+        return 0.0 if is_cold and not is_in_service(model, name) else 1.0
+
+    return list(map(dormancy, cluster.components))
 
 
 class Solution:

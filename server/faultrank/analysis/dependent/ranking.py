@@ -42,6 +42,10 @@ _BOUND = (
     " the top probability is an upper bound, and the measures are those of the static tree that gives it"
 )
 _SUSPECTS = "the known states are evidence, and have changed the probability of {}"
+_DORMANT = (
+    "a spare that is also used directly fails at its dormant rate until a spare gate claims it;"
+    " if it is in service, give a dormancy of 1 to {}"
+)
 _SHOWN = 5
 _STRUCTURAL = (Basis.SPECTRAL, Basis.INFLUENCE, Basis.CUT_SETS)
 
@@ -178,8 +182,9 @@ class DependentRanker:
         probability, low, high = behaviour.top.tolist()
         interval = (0.0, high) if self._method is Method.BOUND else (low, high)
         if suspects := self.suspects():
-            more = f" and {len(suspects) - _SHOWN} more" if len(suspects) > _SHOWN else ""
-            self._notes.append(_SUSPECTS.format(", ".join(map(quoted, suspects[:_SHOWN])) + more))
+            self._notes.append(_SUSPECTS.format(_some(suspects)))
+        if dormant := [n for n in self.ties.dormant_though_in_use if n in self._lowering.solved]:
+            self._notes.append(_DORMANT.format(_some(dormant)))
         leaves = behaviour.reader.leaves(behaviour.gate)
         heading = Heading(
             model=self.ties.shown_model,
@@ -350,6 +355,11 @@ class DependentRanker:
             entries[variable] = Entry(value)
         self._notes.append(f"{measure.name} takes the components as independent, and spares as hot")
         return self._by_component(measure, entries, ranking)
+
+
+def _some(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _SHOWN} more" if len(names) > _SHOWN else ""
+    return ", ".join(map(quoted, names[:_SHOWN])) + more
 
 
 def _ranking_of(

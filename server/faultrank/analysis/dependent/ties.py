@@ -14,6 +14,7 @@ from faultrank.model.gate_kinds import GATE_RULES, SPARES
 from faultrank.model.model import Model
 from faultrank.model.parts import HIDDEN, Component, GateKind, State
 from faultrank.model.records.kinds import CommonCauseGroup, DependentGroup
+from faultrank.model.spares import dormant_though_in_use
 
 
 class Ties:
@@ -170,9 +171,13 @@ class Ties:
         units = [unit for gate in dynamic for unit in gate.inputs]
         if any(gate.kind not in SPARES for gate in dynamic) or len(set(units)) < len(units):
             return False
-        waiting = {*cluster.unit_of} - {gate.inputs[0] for gate in dynamic}
+        waiting = self.model.under(*(unit for gate in dynamic for unit in gate.inputs[1:]))
         pairs = zip(cluster.components, markov.dormancies(self.model, cluster), strict=True)
         return all(dormancy == 1 for name, dormancy in pairs if name in waiting)
+
+    @cached_property
+    def dormant_though_in_use(self) -> list[str]:
+        return dormant_though_in_use(self.model) if self.clusters else []
 
     @cached_property
     def shown_model(self) -> Model:
