@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
+from faultrank.analysis.dependent.bounds import has_surely_occurred
 from faultrank.analysis.dependent.causes import Causes
 from faultrank.analysis.dependent.chains import Chains
 from faultrank.analysis.dependent.lowered_engine import LoweredEngine
@@ -174,6 +175,9 @@ class Analyzer:
 def _add_situation(ranking: Ranking, engine: Engine, dependent: DependentRanker | None) -> None:
     situation = engine.situations.of(ranking.top_event)
     is_certain = ranking.top_probability >= CERTAIN and ranking.method is not Method.BOUND
+    if dependent and situation.has_occurred and not is_certain:
+        # A bound or a sample does not show that it is certain.
+        is_certain = has_surely_occurred(dependent.ties, ranking.top_event, situation.failed)
     if is_certain:
         # Evidence or a law can make it certain, though nothing under it is known to have failed.
         situation = replace(situation, has_occurred=True)

@@ -8,7 +8,8 @@ The engine knows only static gates over independent variables, so the rest is *l
    groups, and the `clusters` of dynamic gates. It also gives the static tree, for the spectrum.
 3. `lowering` gives the model as it behaves: joint laws, Markov chains, and known states as
    `evidence`. `chains` explores the steps of `dynamic_gates`, and `markov` solves them.
-   A `lowered_engine` is handed only what differs from the last time.
+   Without a chain, `bounds` says what still holds. A `lowered_engine` is handed only what differs
+   from the last time.
 4. `ranking` takes most figures straight from that engine. Those of components that are no variable
    of their own come from `special` and `diagnostic`, through `reader`.
 

@@ -1,17 +1,17 @@
 """Ranking a model that has common causes, dependent groups or dynamic gates."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 from msgspec.structs import replace
 
+from faultrank.analysis.dependent.bounds import check_bound
 from faultrank.analysis.dependent.chains import Chain
 from faultrank.analysis.dependent.clusters import Cluster
 from faultrank.analysis.dependent.diagnostic import Downtime
 from faultrank.analysis.dependent.lowered_engine import LoweredEngine
 from faultrank.analysis.dependent.lowering import Lowering
-from faultrank.analysis.dependent.markov import dormancies
 from faultrank.analysis.dependent.reader import ends_of
 from faultrank.analysis.dependent.special import Behaviour, Effects
 from faultrank.analysis.dependent.ties import Reach, Ties
@@ -29,7 +29,7 @@ from faultrank.engine.ranking.assembly import (
     entries_of,
 )
 from faultrank.engine.results import Query, Ranking
-from faultrank.model.errors import Reason, quoted, refusal
+from faultrank.model.errors import quoted
 from faultrank.model.gate_kinds import GATE_RULES
 from faultrank.model.parts import HIDDEN, GateKind, State
 
@@ -136,42 +136,11 @@ class DependentRanker:
     @cached_property
     def _method(self) -> Method:
         for cluster in self._lowering.bounded:
-            self._check_bound(cluster)
+            check_bound(self._lowering, cluster)
             self._notes.append(_BOUND)
         return weakest(
             self._behaviour.method, Method.BOUND if self._lowering.bounded else Method.EXACT
         )
-
-    def _check_bound(self, cluster: Cluster) -> None:
-        model = self.ties.model
-        above: set[str] = set()
-        stack = list(cluster.events)
-        while stack:
-            if (name := stack.pop()) not in above and name in self._reach:
-                above.add(name)
-                stack += self.ties.above(name)
-        rules = [GATE_RULES[model.gates[name].kind] for name in above if name in model.gates]
-        negates = any(not rule.is_monotone and not rule.is_dynamic for rule in rules)
-        # A spare or a later input that has failed tells of the others, which the static tree cannot.
-        is_informed = any(self.ties.state(name) is State.FAILED for name in self._delayed(cluster))
-        if negates or is_informed or self._lowering.findings or max(dormancies(model, cluster)) > 1:
-            message = (
-                f"the dynamic gates over {quoted(cluster.components[0])} need a constant rate for each component,"
-                " and allow repair only under spare gates:"
-                " with a negation, a dormancy above 1, a waiting component that has failed"
-                " or a known state of a dependent one, not even a bound can be given"
-            )
-            raise refusal(Reason.UNSUPPORTED, message, cluster.components[0])
-
-    def _delayed(self, cluster: Cluster) -> Iterable[str]:
-        """The events whose time of failure depends on others': spares, and a sequence's later inputs."""
-        waiting = [
-            event
-            for _, gate in cluster.gates
-            if GATE_RULES[gate.kind].is_spare or gate.kind is GateKind.SEQ
-            for event in gate.inputs[1:]
-        ]
-        return self.ties.model.under(*waiting)
 
     def ranking(self, query: Query) -> Ranking:
         measures = [measure_named(name) for name in (query.by, *query.also)]
@@ -289,11 +258,13 @@ class DependentRanker:
 
     def _explain(self, measure: Measure, absent: list[str]) -> None:
         for name in absent:
-            if self._behaviour.method is not Method.EXACT:
-                cause = "for components that are not independent, while a module is approximated"
-            elif name in self.ties.group_of and measure.basis is Basis.WEIGHTED_BIRNBAUM:
+            if name in self.ties.group_of and measure.basis is Basis.WEIGHTED_BIRNBAUM:
                 cause = (
                     "for dependent components: one's probability cannot change while all else stays"
+                )
+            elif self._behaviour.method is not Method.EXACT:
+                cause = (
+                    "for some components that are not independent, while a module is approximated"
                 )
             else:
                 cause = (

@@ -1,0 +1,87 @@
+"""What still holds where no Markov chain solves a cluster, and its static tree has to stand in."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+from faultrank.analysis.dependent.clusters import Cluster
+from faultrank.analysis.dependent.lowering import Lowering
+from faultrank.analysis.dependent.markov import dormancies
+from faultrank.analysis.dependent.ties import Ties
+from faultrank.engine.structure.resting import is_failed
+from faultrank.model.errors import Reason, quoted, refusal
+from faultrank.model.gate_kinds import GATE_RULES, SPARES, static_reading
+from faultrank.model.parts import Gate, GateKind, State
+
+
+def check_bound(lowering: Lowering, cluster: Cluster) -> None:
+    """Raises `Refusal` unless the static tree's probability is sure to be an upper bound."""
+    ties = lowering.ties
+    if (
+        _is_negated(lowering, cluster)
+        or _has_a_telling_state(ties, cluster)
+        or lowering.findings
+        or max(dormancies(ties.model, cluster)) > 1
+    ):
+        message = (
+            f"the dynamic gates over {quoted(cluster.components[0])} need a constant rate for each component,"
+            " and allow repair only under spare gates:"
+            " with a negation, a dormancy above 1, a waiting component that has failed"
+            " or a known state of a dependent one, not even a bound can be given"
+        )
+        raise refusal(Reason.UNSUPPORTED, message, cluster.components[0])
+
+
+def _is_negated(lowering: Lowering, cluster: Cluster) -> bool:
+    above: set[str] = set()
+    stack = list(cluster.events)
+    while stack:
+        if (name := stack.pop()) not in above and name in lowering.reach:
+            above.add(name)
+            stack += lowering.ties.above(name)
+    gates = lowering.ties.model.gates
+    rules = (GATE_RULES[gates[name].kind] for name in above if name in gates)
+    return any(not rule.is_monotone and not rule.is_dynamic for rule in rules)
+
+
+def _has_a_telling_state(ties: Ties, cluster: Cluster) -> bool:
+    """Whether a known state makes another component likelier to have failed than it is by itself."""
+    model = ties.model
+    later = _later_inputs(cluster, {*SPARES, GateKind.SEQ})
+    if any(ties.state(name) is State.FAILED for name in model.under(*later)):
+        return True
+    # Under a gate that is held back, as in a mutex, one may work only because another failed first.
+    held_gates = [name for name in _later_inputs(cluster, {GateKind.SEQ}) if name in model.gates]
+    return any(ties.state(name) is State.WORKING for name in model.under(*held_gates))
+
+
+def _later_inputs(cluster: Cluster, kinds: set[GateKind]) -> list[str]:
+    return [event for _, gate in cluster.gates if gate.kind in kinds for event in gate.inputs[1:]]
+
+
+def has_surely_occurred(ties: Ties, top: str, failed: Iterable[str]) -> bool:
+    """Whether these failed components bring the top event about, in whatever order they failed."""
+    model = ties.model
+    sequenced = (event for c in ties.clusters for event in _later_inputs(c, {GateKind.SEQ}))
+    may_be_held_back = model.under(*sequenced)
+    pending = [name for name in failed if name in model.components and is_failed(model, name)]
+    pending += (name for name, is_on in model.house_events.items() if is_on)
+    occurred: set[str] = set()
+    counts: Counter[str] = Counter()
+    while pending:
+        if (name := pending.pop()) in occurred:
+            continue
+        occurred.add(name)
+        pending += (victim for victim in ties.victims(name) if victim not in may_be_held_back)
+        for user in set(model.users.get(name, ())):
+            gate = model.gates[user]
+            counts[user] += gate.inputs.count(name)
+            if _is_forced(gate, counts[user]):
+                pending.append(user)
+    return top in occurred
+
+
+def _is_forced(gate: Gate, occurred: int) -> bool:
+    rules = GATE_RULES[gate.kind]
+    if rules.is_spare:
+        return occurred == len(gate.inputs)
+    return rules.is_monotone and rules.has_output and static_reading(gate).occurs(occurred)

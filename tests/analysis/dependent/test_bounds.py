@@ -1,0 +1,68 @@
+"""What is said without a Markov chain, against what the chain says of the same model."""
+
+import random
+
+import pytest
+
+from faultrank.analysis.analyzer import Analyzer
+from faultrank.analysis.operations.status import status
+from faultrank.engine.results import CERTAIN, Query
+from faultrank.model import changes as ch
+from faultrank.model.editing import apply
+from faultrank.model.errors import Reason, Refusal
+from faultrank.model.parts import Call, State
+from tests.analysis.dependent.test_dynamic_gates import dft, random_tree
+from tests.support.models import read
+
+RIVALRIES = ("", "m mutex e0 e1 e2;", "held and e1 e2; s seq e0 held;")
+
+
+def without_rates(model):
+    """The same laws, in a form that no chain takes."""
+    laws = model.chances.items()
+    return apply(model, [ch.SetChance(name, Call("mul", (1.0, law))) for name, law in laws])[0]
+
+
+def answer(model):
+    try:
+        return Analyzer(model).ranking(Query("birnbaum", 0, with_situation=True))
+    except Refusal as refused:
+        assert refused.reason in (Reason.UNSUPPORTED, Reason.CONTRADICTION)
+        return None
+
+
+@pytest.mark.parametrize("rivalry", RIVALRIES)
+def test_a_bound_bounds_and_its_outages_are_real(rivalry):
+    bounds = outages = 0
+    for seed in range(120):
+        rng = random.Random(seed)
+        model = dft(random_tree(seed) + rivalry)
+        known = rng.sample(sorted(model.components), rng.randint(1, 2))
+        states = [ch.SetState(name, rng.choice([State.FAILED, State.WORKING])) for name in known]
+        model, _ = apply(model, states)
+        exact = answer(model)
+        rough = answer(without_rates(model))
+        if exact and rough:
+            assert rough.top_probability >= exact.top_probability * (1 - 1e-9), seed
+            assert exact.top_probability >= CERTAIN or not rough.situation.has_occurred, seed
+            bounds += rough.method == "bound"
+            outages += rough.method == "bound" and rough.situation.has_occurred
+    assert bounds > 10
+    assert outages > 0 or rivalry
+
+
+def test_a_rival_that_is_known_to_work_leaves_no_bound():
+    model = dft("toplevel t; t or b; m mutex a b; a lambda=1; b lambda=1;")
+    model, _ = apply(model, [ch.SetState("a", State.WORKING)])
+    assert answer(model).top_probability > model.probability("b")
+    assert answer(without_rates(model)) is None
+
+
+def test_an_outage_is_reported_beside_a_gate_that_is_only_bounded():
+    model = read("""
+components: {pump: 0.02, standby: {rate: 1e-4}, db: {probability: 0.001, state: failed}}
+gates: {down: db or cooling, cooling: {cold_spare: [pump, standby]}}
+""")
+    found = status(Analyzer(model), "")
+    assert (found.ranking.method, found.situation.has_occurred) == ("bound", True)
+    assert [repair.components for repair in found.repairs] == [["db"]]
