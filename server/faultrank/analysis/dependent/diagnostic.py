@@ -105,7 +105,7 @@ class Downtime:
             )
         if gates:
             behaviour.add_gates()
-        found |= {triggers: behaviour.reader.probability(gate) for triggers, gate in gates.items()}
+        found |= {triggers: behaviour.probability(gate, {}) for triggers, gate in gates.items()}
         return {triggers: behaviour.given_evidence(joint) for triggers, joint in found.items()}
 
     def _variables(self, triggers: Triggers) -> list[str] | None:

@@ -34,12 +34,21 @@ def ratio(part: Ends, whole: Ends) -> Ends:
         )
 
 
+def difference(one: Ends, other: Ends) -> Ends:
+    return one - other[[0, 2, 1]]
+
+
+def product(one: Ends, other: Ends) -> Ends:
+    corners = one[1:, None] * other[None, 1:]
+    return np.array([one[0] * other[0], corners.min(), corners.max()])
+
+
 class Reader:
     """Good for one query."""
 
     def __init__(self, engine: Engine) -> None:
         self.engine = engine
-        self._known: dict[tuple[str, frozenset[tuple[str, bool]]], Ends] = {}
+        self._known: dict[tuple[str, frozenset[tuple[str, bool]]], Ranking] = {}
 
     def leaves(self, gate: str) -> Mapping[str, int]:
         return self.engine.ranker(gate).tree.leaves
@@ -69,15 +78,13 @@ class Reader:
     def risk(self, gate: str) -> Ranking:
         return self.engine.ranking(Query("birnbaum", None, gate, only=()))
 
-    def probability(self, gate: str, failed: Mapping[str, bool] | None = None) -> Ends:
+    def risk_given(self, gate: str, failed: Mapping[str, bool]) -> Ranking:
         """With these variables failed or working. It must not be asked within `supposing`."""
-        setting = {
-            name: state for name, state in (failed or {}).items() if name in self.leaves(gate)
-        }
+        setting = {name: state for name, state in failed.items() if name in self.leaves(gate)}
         key = gate, frozenset(setting.items())
         if key not in self._known:
             with self.supposing({name: float(state) for name, state in setting.items()}):
-                self._known[key] = top_of(self.risk(gate))
+                self._known[key] = self.risk(gate)
         return self._known[key]
 
     def column(self, gate: str, measure: str, variables: Iterable[str]) -> dict[str, Ends]:

@@ -5,7 +5,7 @@ A component that takes part in a joint law is judged by conditioning on its fail
 """
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,7 +14,15 @@ import numpy as np
 from faultrank.analysis.dependent.evidence import contradiction
 from faultrank.analysis.dependent.lowered_engine import LoweredEngine
 from faultrank.analysis.dependent.lowering import FORCE, KEEP, Case, Lowering
-from faultrank.analysis.dependent.reader import Ends, Reader, exactly, ratio, top_of
+from faultrank.analysis.dependent.reader import (
+    Ends,
+    Reader,
+    difference,
+    exactly,
+    product,
+    ratio,
+    top_of,
+)
 from faultrank.engine.approximation import Method, weakest
 from faultrank.engine.measures import Measure
 from faultrank.engine.ranking.assembly import ABSENT, Entry
@@ -173,19 +181,16 @@ class Behaviour:
         )
 
     def by_conditioning(self, name: str) -> Effects:
-        if self.method is not Method.EXACT:
-            return Effects()
         ways = self.lowering.ways[name]()
         failed, working = (self._mass(_EVIDENCE, cases) for cases in ways)
         failed_with_top, working_with_top = (self._mass(self.gate, cases) for cases in ways)
-        if_failed = ratio(failed_with_top, failed)
-        if_working = ratio(working_with_top, working)
-        birnbaum = if_failed - if_working
-        if (
-            abs(birnbaum[0]) < 1e-13 * if_failed[0]
-        ):  # What is left of two equal numbers is rounding.
-            birnbaum = exactly(0.0)
-        improvement = self.given_evidence(failed) * birnbaum if failed[0] else exactly(0.0)
+        if_failed = ratio(failed_with_top, failed).clip(0.0, 1.0)
+        if_working = ratio(working_with_top, working).clip(0.0, 1.0)
+        birnbaum = difference(if_failed, if_working)
+        # What is left of two equal numbers is rounding.
+        birnbaum[abs(birnbaum) < 1e-13 * if_failed[0]] = 0.0
+        fails = self.given_evidence(failed).clip(0.0, 1.0)
+        improvement = product(fails, birnbaum) if failed[0] else exactly(0.0)
         if name in self.lowering.ties.group_of:
             birnbaum = self._by_switches([name])[name].birnbaum
             improvement = _UNDEFINED
@@ -193,9 +198,14 @@ class Behaviour:
             birnbaum, improvement, if_failed, if_working, self.given_evidence(failed_with_top)
         )
 
+    def probability(self, gate: str, failed: Mapping[str, bool]) -> Ends:
+        """Undefined if it takes a weaker method than the one that the ranking names."""
+        found = self.reader.risk_given(gate, failed)
+        return top_of(found) if weakest(found.method, self.method) is self.method else _UNDEFINED
+
     def _mass(self, gate: str, cases: Sequence[Case]) -> Ends:
         masses = (
-            case.weight * self.reader.probability(gate + case.given, case.setting)
+            case.weight * self.probability(gate + case.given, case.setting)
             for case in cases
             if case.weight
         )
