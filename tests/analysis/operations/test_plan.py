@@ -1,6 +1,7 @@
 """Plans equal brute force."""
 
 import json
+import math
 import os
 import random
 from itertools import chain, combinations
@@ -190,3 +191,17 @@ def test_options_whose_effect_depends_on_each_other(pair):
     batches = [*pair, ch.SetProbabilities(["c"], [0.005])]
     options = [Option(name, 1, [change]) for name, change in zip("ABC", batches, strict=True)]
     assert [each.name for each in assert_equals_brute_force(model, options, 2).chosen] == ["A", "B"]
+
+
+def test_its_own_options_keep_a_dynamic_model_exact():
+    model = read("""
+mission_time: 1
+components: {pump: {rate: 1}, standby: {rate: 1}}
+gates: {dry: {cold_spare: [pump, standby]}}
+""")
+    analyzer = Analyzer(model)
+    options = suggestions(analyzer, "")
+    assert len(options) == 2
+    for option in options:
+        after = what_if(analyzer, option.changes, Query("birnbaum", 0))
+        assert (after.top_probability, after.method) == (close(math.expm1(-0.5) ** 2), "exact")

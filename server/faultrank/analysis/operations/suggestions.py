@@ -22,7 +22,7 @@ from faultrank.model.architecture import names
 from faultrank.model.architecture.replicas import needed_replicas
 from faultrank.model.errors import Reason, Refusal
 from faultrank.model.model import Model
-from faultrank.model.parts import Call, State
+from faultrank.model.parts import Call, Expression, State
 from faultrank.model.records.kinds import Host, Service
 
 _COMPONENTS = 8
@@ -44,7 +44,12 @@ def suggestions(analyzer: Analyzer, top_event: str) -> list[Option]:
         with suppress(Refusal), supposing(analyzer, changes):
             components += _most_critical(analyzer, top, _COMPONENTS // len(outlooks))
             services += _Placement(analyzer.model).most_exposed(top, _SERVICES // len(outlooks))
-    options = [each for name in dict.fromkeys(components) for each in _for_component(model, name)]
+    timed = () if analyzer.is_plain else analyzer.dependent(top).ties.cluster_of
+    options = [
+        each
+        for name in dict.fromkeys(components)
+        for each in _for_component(model, name, needs_rates=name in timed)
+    ]
     placement = _Placement(model)
     options += (each for name in dict.fromkeys(services) for each in placement.options_for(name))
     return [option for option in options if _has_an_answer(analyzer, top, option)]
@@ -70,13 +75,30 @@ def _has_an_answer(analyzer: Analyzer, top: str, option: Option) -> bool:
     return True
 
 
-def _for_component(model: Model, name: str) -> Iterator[Option]:
+def _for_component(model: Model, name: str, *, needs_rates: bool) -> Iterator[Option]:
+    chance = model.chances[name]
     if is_failed(model, name):
         yield Option(f"repair {name}", 1, repairing(model, [name]))
-    elif model.components[name].state is State.UNKNOWN:
-        chance = model.chances[name]
-        half = chance / 2 if isinstance(chance, float) else Call("div", (chance, 2.0))
-        yield Option(f"halve the downtime of {name}", 1, [ch.SetChance(name, half)])
+    elif model.components[name].state is not State.UNKNOWN:
+        return
+    elif needs_rates and (slower := _at_half_the_rate(chance)):
+        # Half of a law has no rate, and would leave its dynamic gate with only a bound.
+        yield Option(f"halve the failures of {name}", 1, [ch.SetChance(name, slower)])
+    else:
+        yield Option(f"halve the downtime of {name}", 1, [ch.SetChance(name, _half(chance))])
+
+
+def _at_half_the_rate(chance: Expression) -> Call | None:
+    match chance:
+        case Call("exponential" | "erlang" as law, (rate, *rest)):
+            return Call(law, (_half(rate), *rest))
+        case Call("glm", (at_start, rate, *rest)):
+            return Call("glm", (_half(at_start), _half(rate), *rest))
+    return None
+
+
+def _half(value: Expression) -> Expression:
+    return value / 2 if isinstance(value, float) else Call("div", (value, 2.0))
 
 
 class _Placement:
