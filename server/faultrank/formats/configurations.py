@@ -5,21 +5,26 @@ gate that such a *setting* reaches is copied, as in `no_power [islanded=true]`, 
 constant. Gates that it does not reach are shared, and so are all components.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from msgspec.structs import replace
 
 from faultrank.formats import exclusive
 from faultrank.model import changes as ch
-from faultrank.model.errors import check_limit
+from faultrank.model.errors import Problem, Reason, check_limit, quoted
+from faultrank.model.gate_kinds import SPARES
+from faultrank.model.model import Model
 from faultrank.model.parts import Component, Formula, Gate, GateKind
 from faultrank.model.records.derived import named_gates
+from faultrank.model.records.kinds import Scenario
 
 Setting = tuple[tuple[str, bool], ...]
 """House events and their values, in the order of their names."""
 _LONGEST_LABEL = 60
 _MOST_COPIES = 1_000_000
+_ACTING = {*SPARES, GateKind.SEQ, GateKind.FDEP}
+"""These act on their components, which a gate and its copy share."""
 
 
 class Phase(NamedTuple):
@@ -74,6 +79,30 @@ class Configurations:
         phased = self._align(trees, tops) if self.alignments else []
         return trees.changes(), [*tops, *phased]
 
+    def unmet(self, model: Model, tops: Sequence[str]) -> Iterator[Problem]:
+        """What a copy cannot stand for, in the model that `applied` has given."""
+        made = {*model.architecture.makers, *model.all(Scenario)}
+        for top in tops if self.constraints else ():
+            if top in made or top not in model.gates:
+                message = f"a substitution cannot apply to {quoted(top)}, which is no plain gate"
+                yield Problem(Reason.UNSUPPORTED, message, top)
+        settings = [setting for _, setting in self._wanted.values()]
+        settings += (phase.setting for phases in self.alignments.values() for phase in phases)
+        houses = {house for setting in settings for house, _ in setting}
+        if not houses or not (made or model.entangling):
+            return
+        asked = model.under(*self.originals, *(tops if self.alignments else ()))
+        for house in sorted(houses):
+            for name in _above(model, house):
+                if model.gates[name].kind in _ACTING or (name in made and name in asked):
+                    message = (
+                        f"a path or a phase sets the house event {quoted(house)}, which reaches"
+                        f" {quoted(name)}; it cannot be set under a spare gate, a seq, an fdep,"
+                        " a service, a journey or a scenario"
+                    )
+                    yield Problem(Reason.UNSUPPORTED, message, house)
+                    break
+
     def _align(self, trees: "_Trees", tops: Sequence[str]) -> list[str]:
         """Make each top event the mean over the first alignment's phases. Gives the new top events."""
         plain = trees.set_aside(tops, "unphased")
@@ -94,6 +123,17 @@ class Configurations:
         return added
 
 
+def _above(model: Model, event: str) -> Iterator[str]:
+    seen: set[str] = set()
+    stack = [event]
+    while stack:
+        for user in model.users.get(stack.pop(), ()):
+            if user not in seen:
+                seen.add(user)
+                stack.append(user)
+                yield user
+
+
 def _phase_conditions(
     alignment: str, phases: Iterable[Phase], added: list[ch.Change]
 ) -> dict[str, Formula]:
@@ -105,7 +145,8 @@ def _phase_conditions(
         names[-1] = None
     for phase, name, chance in zip(ordered, names, chances, strict=True):
         if name and chance is not None:
-            label = f"The time spent in the phase {phase.name}"
+            unless = ", if in no shorter one" if name != names[0] else ""
+            label = f"In the phase {phase.name}{unless}"
             added.append(ch.AddComponent(name, chance, Component(label=label)))
     return dict(zip((phase.name for phase in ordered), exclusive.outcomes(names), strict=True))
 

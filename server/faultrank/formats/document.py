@@ -117,6 +117,8 @@ class Document:
             model = build(changes)
         except Refusal as refused:
             self._place_problems(refused.problems, file)
+        else:
+            self._place_problems([*self.configurations.unmet(model, declared)], file)
         if self.problems:
             raise Refusal(sorted(self.problems, key=lambda problem: (problem.file, problem.line)))
         if len(declared) > 1 and not self.top_events and not model.has(Scenario, Journey):

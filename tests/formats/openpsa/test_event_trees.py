@@ -153,6 +153,41 @@ def test_refused_alignments_and_substitutions(file, old, new, words):
     assert words in str(refusal_of((PEERS / file).read_text().replace(old, new), "m.xml"))
 
 
+def beside(file, native):
+    sources = [Source(file, (PEERS / file).read_bytes()), Source("more.yaml", native.encode())]
+    return read_model(sources).model
+
+
+@pytest.mark.parametrize(
+    "native",
+    [
+        "journeys: {buy: {calls: [lost]}}",
+        "top: [down]\ncomponents: {web: 0}\ngates: {down: {or: [web]}, dep: {fdep: [lost, web]}}",
+        "components: {spare: {rate: 1}}\ngates: {dry: {cold_spare: [lost, spare]}}",
+        "components: {late: {rate: 1}}\ngates: {both: {seq: [lost, late]}}",
+    ],
+)
+def test_a_phase_is_refused_where_no_copy_can_stand_for_it(native):
+    with pytest.raises(Refusal, match="sets the house event 'a_out'"):
+        beside("alignment_maintenance.xml", native)
+
+
+def test_a_phase_may_stand_beside_what_it_does_not_reach():
+    native = """
+top: [lost, buy]
+components: {x: {rate: 1}, y: {rate: 1}}
+gates: {pair: {cold_spare: [x, y]}}
+journeys: {buy: {calls: [pair]}}
+"""
+    alone = listed(beside("alignment_maintenance.xml", "top: [lost]"))
+    assert listed(beside("alignment_maintenance.xml", native))["lost"] == close(alone["lost"])
+
+
+def test_a_substitution_is_refused_beside_a_journey():
+    with pytest.raises(Refusal, match="cannot apply to 'buy'"):
+        beside("substitution_delete_terms.xml", "services: {a: 0.1}\njourneys: {buy: {calls: [a]}}")
+
+
 @pytest.mark.parametrize("nodes", [2**24, 40])
 @pytest.mark.parametrize("seed", range(6))
 def test_batches_give_what_each_top_event_does_alone(seed, nodes):
