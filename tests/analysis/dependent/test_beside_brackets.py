@@ -1,4 +1,4 @@
-"""Components under dynamic gates, in a cluster that is bracketed."""
+"""Components that are not independent, in a cluster that is approximated."""
 
 import pytest
 
@@ -48,3 +48,18 @@ def test_a_spare_can_be_the_leading_cause():
     found = status(bracketed(cooled(0, "calm", is_fatal=True)), "")
     assert found.ranking.method == "estimated"
     assert found.leading_cause.name in ("pump", "standby")
+
+
+def test_no_leading_cause_is_named_while_a_group_has_no_figures():
+    document = fleets.native(fleets.generate(9, 12))
+    members = ["node0", "node1", "node2"]
+    failures = [[name] for name in members] + [members[:2], members]
+    outcomes = [{"failed": failed, "probability": 0.01} for failed in failures]
+    outcomes.append({"failed": [], "probability": 0.95})
+    document["components"] |= {"node0": 0.03, "node1": 0.03, "node2": 0.02}
+    document["dependent_groups"] = {"rack": {"members": members, "outcomes": outcomes}}
+    model = fleets.model_of_document(document)
+    assert status(Analyzer(model), "").leading_cause.name in members
+    sampled = Analyzer(model, DiagramCache(Budget(diagram_nodes=50, bracket_width=0, samples=2000)))
+    found = status(sampled, "")
+    assert (found.ranking.method, found.leading_cause.name) == ("sampled", "")

@@ -263,9 +263,7 @@ class DependentRanker:
                     "for dependent components: one's probability cannot change while all else stays"
                 )
             elif self._behaviour.method is not Method.EXACT:
-                cause = (
-                    "for some components that are not independent, while a module is approximated"
-                )
+                cause = "for components that are not independent, where a module is approximated"
             else:
                 cause = (
                     "for a component that is judged by conditioning, under a dynamic gate or in a dependent"

@@ -33,6 +33,8 @@ from faultrank.model.parts import HIDDEN, GateKind
 _EVIDENCE = f"{HIDDEN}evidence"
 _LEAST_EVIDENCE = 1e-200
 """Figures are found jointly with the evidence, in doubles, and need room below it."""
+_MOST_SAMPLED_CASES = 4
+"""Each case of a joint law may take a sample of its own, which costs seconds."""
 _UNDEFINED = exactly(math.nan)
 
 
@@ -204,6 +206,8 @@ class Behaviour:
         return top_of(found) if weakest(found.method, self.method) is self.method else _UNDEFINED
 
     def _mass(self, gate: str, cases: Sequence[Case]) -> Ends:
+        if self.method is Method.SAMPLED and len(cases) > _MOST_SAMPLED_CASES:
+            return _UNDEFINED
         masses = (
             case.weight * self.probability(gate + case.given, case.setting)
             for case in cases

@@ -25,7 +25,7 @@ class Verdict(StrEnum):
 
 class Cause(NamedTuple):
     name: str
-    """In an outage, what to repair first. Empty if no component bears any of the risk."""
+    """In an outage, what to repair first. Empty if none bears any risk, or that is not known."""
     share: float | None
 
 
@@ -63,8 +63,12 @@ def _leading_cause(analyzer: Analyzer, by_criticality: Ranking) -> Cause:
     members = [
         name for group in analyzer.model.all(DependentGroup).values() for name in group.members
     ]
-    if members and analyzer.ranked_among(top, members) and by_criticality.top_probability:
+    ranked = analyzer.ranked_among(top, members) if members else ()
+    if ranked and by_criticality.top_probability:
         # A member of a dependent group has no criticality, and may yet bear all the risk.
+        of_members = analyzer.ranking(Query("diagnostic", None, top, only=ranked))
+        if None in of_members.figures["diagnostic"].values:
+            return Cause("", None)
         return Cause(analyzer.ranking(Query("diagnostic", 1, top)).names[0], None)
     shares = by_criticality.figures["criticality"].values
     if shares and (shares[0] or 0) > 0:
