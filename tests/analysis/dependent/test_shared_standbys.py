@@ -78,3 +78,12 @@ def test_an_edit_that_uses_a_dormant_spare_directly_is_noted():
     use = [ch.AddGate("direct", Gate(GateKind.OR, ("top", "b"))), ch.SetTopEvents(("direct",))]
     [note] = Analyzer(apply(model, use)[0]).ranking(Query("birnbaum")).notes
     assert note.endswith("give a dormancy of 1 to 'b'")
+
+
+def test_a_spare_may_be_shared_with_a_gate_above_its_own():
+    model = read(PARTS + "gates: {outer: {cold_spare: [inner, b]}, inner: {cold_spare: [a, b]}}")
+    ranking = Analyzer(model).ranking(Query("birnbaum", with_situation=True))
+    assert ranking.top_probability == close(1 - PAIR_WORKS)
+    assert ranking.situation.single_points == ()
+    plain, _ = apply(model, [ch.SetProbabilities(["a", "b"], [0.5, 0.25])])
+    assert top_probability(plain) == close(0.125)

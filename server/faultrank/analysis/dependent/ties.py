@@ -159,9 +159,9 @@ class Ties:
                 # A shared spare is gone once another gate has needed it.
                 others = (units for other, units in spares.items() if other != name)
                 if rivals := [units[0] for units in others if unit in units[1:]]:
-                    # The rival may in turn be failed by this gate.
-                    overlay.looped.update(victim for victim, _ in cluster.triggers)
                     inputs[at] = overlay.gate(f"{name}{HIDDEN}{at}", GateKind.OR, [unit, *rivals])
+                    # The rival may in turn hold this gate, or be failed by it.
+                    overlay.looped.add(inputs[at])
             if GATE_RULES[gate.kind].is_dynamic:
                 overlay.gate(name, GateKind.AND, inputs)
 
