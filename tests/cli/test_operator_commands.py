@@ -38,6 +38,14 @@ def test_check_says_what_it_could_not_check_and_follows_a_renamed_journey(tmp_pa
     assert "new single points of failure: payment_gateway/self." in said
 
 
+def test_check_fails_where_a_bound_cannot_rule_out_an_outage(tmp_path):
+    (tmp_path / "x.yaml").write_text("""
+components: {a: {probability: 0.1, state: failed}, b: {probability: 0.1, state: failed}, s: 0.1}
+gates: {down: one or other, one: {hot_spare: [a, s]}, other: {hot_spare: [b, s]}}
+""")
+    assert "it may have occurred" in faultrank("check", tmp_path / "x.yaml", status=3).stdout
+
+
 def test_an_incident_on_the_command_line(server, name, tmp_path):
     def run(command, *arguments, **options):
         return faultrank(command, *arguments, "--server", server.address, **options).stdout

@@ -36,6 +36,7 @@ from faultrank.model.parts import HIDDEN
 from faultrank.model.records.kinds import CommonCauseGroup, DependentGroup
 
 Overlaps = dict[tuple[str, ...], list[str]]
+_MAY_BE_DOWN = "the top event may have occurred: that depends on the order in which things failed"
 _STATIC_SINGLE_POINTS = "the single points of failure are the static tree's, though {}"
 _TIME_AWARE = {name for name, measure in MEASURES.items() if measure.basis is Basis.FAILURE_ORDER}
 
@@ -175,9 +176,10 @@ class Analyzer:
 def _add_situation(ranking: Ranking, engine: Engine, dependent: DependentRanker | None) -> None:
     situation = engine.situations.of(ranking.top_event)
     is_certain = ranking.top_probability >= CERTAIN and ranking.method is not Method.BOUND
-    if dependent and situation.has_occurred and not is_certain:
-        # A bound or a sample does not show that it is certain.
-        is_certain = has_surely_occurred(dependent.ties, ranking.top_event, situation.failed)
+    is_in_doubt = situation.has_occurred and not is_certain and ranking.method is not Method.EXACT
+    if dependent and is_in_doubt:
+        is_certain = has_surely_occurred(dependent.ties, ranking.top_event)
+        ranking.notes += () if is_certain or ranking.method is not Method.BOUND else (_MAY_BE_DOWN,)
     if is_certain:
         # Evidence or a law can make it certain, though nothing under it is known to have failed.
         situation = replace(situation, has_occurred=True)

@@ -3,6 +3,8 @@
 from typing import NamedTuple
 
 from faultrank.analysis.analyzer import Analyzer
+from faultrank.analysis.dependent.bounds import has_surely_occurred
+from faultrank.engine.approximation import Method
 from faultrank.engine.results import CERTAIN, Query, Ranking
 from faultrank.model.errors import Reason, quoted, refusal
 from faultrank.model.parts import State
@@ -25,6 +27,9 @@ def diagnose(analyzer: Analyzer, top_event: str, top: int | None) -> Diagnosis:
     ranking = analyzer.ranking(
         Query("diagnostic", None if top is None else top + len(known) + 1, top_event)
     )
+    is_explained = ranking.top_probability >= CERTAIN
+    if is_explained and ranking.method is Method.BOUND:
+        is_explained = has_surely_occurred(analyzer.dependent(top_event).ties, ranking.top_event)
     figures = ranking.figures["diagnostic"]
     if not ranking.top_probability and not any(figures.values):
         findings = ", ".join(
@@ -42,4 +47,4 @@ def diagnose(analyzer: Analyzer, top_event: str, top: int | None) -> Diagnosis:
     ranking.ranks = [first_place[rank] for rank in ranks]
     figures.values = [figures.values[at] for at in kept]
     figures.intervals = figures.intervals and [figures.intervals[at] for at in kept]
-    return Diagnosis(ranking, ranking.top_probability >= CERTAIN)
+    return Diagnosis(ranking, is_explained)

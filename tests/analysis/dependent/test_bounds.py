@@ -5,6 +5,7 @@ import random
 import pytest
 
 from faultrank.analysis.analyzer import Analyzer
+from faultrank.analysis.diagnosis import diagnose
 from faultrank.analysis.operations.status import status
 from faultrank.engine.results import CERTAIN, Query
 from faultrank.model import changes as ch
@@ -66,3 +67,20 @@ gates: {down: db or cooling, cooling: {cold_spare: [pump, standby]}}
     found = status(Analyzer(model), "")
     assert (found.ranking.method, found.situation.has_occurred) == ("bound", True)
     assert [repair.components for repair in found.repairs] == [["db"]]
+
+
+def test_a_switch_that_is_off_does_not_hide_an_outage():
+    model = read("""
+components: {pump: 0.02, standby: 0.02, db: {probability: 0.001, state: failed}}
+house_events: {maintenance: false}
+gates: {down: cooling or (db and not maintenance), cooling: {cold_spare: [pump, standby]}}
+""")
+    assert answer(model).situation.has_occurred
+    assert diagnose(Analyzer(model), "", None).explained
+
+
+def test_failures_of_unknown_order_explain_no_outage():
+    model = read("components: {a: 0.1, b: 0.1, c: 0.1}\ngates: {down: g or c, g: {pand: [a, b]}}")
+    model, _ = apply(model, [ch.SetState(name, State.FAILED) for name in "ab"])
+    assert not diagnose(Analyzer(model), "", None).explained
+    assert "may have occurred" in answer(model).notes[-1]

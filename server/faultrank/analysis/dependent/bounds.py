@@ -1,7 +1,6 @@
 """What still holds where no Markov chain solves a cluster, and its static tree has to stand in."""
 
 from collections import Counter
-from collections.abc import Iterable
 
 from faultrank.analysis.dependent.clusters import Cluster
 from faultrank.analysis.dependent.lowering import Lowering
@@ -58,30 +57,40 @@ def _later_inputs(cluster: Cluster, kinds: set[GateKind]) -> list[str]:
     return [event for _, gate in cluster.gates if gate.kind in kinds for event in gate.inputs[1:]]
 
 
-def has_surely_occurred(ties: Ties, top: str, failed: Iterable[str]) -> bool:
-    """Whether these failed components bring the top event about, in whatever order they failed."""
+def has_surely_occurred(ties: Ties, top: str) -> bool:
+    """Whether the known states bring the top event about, in whatever order the failures came."""
     model = ties.model
     sequenced = (event for c in ties.clusters for event in _later_inputs(c, {GateKind.SEQ}))
     may_be_held_back = model.under(*sequenced)
-    pending = [name for name in failed if name in model.components and is_failed(model, name)]
-    pending += (name for name, is_on in model.house_events.items() if is_on)
-    occurred: set[str] = set()
-    counts: Counter[str] = Counter()
+    pending = list(model.house_events.items())
+    for name, component in model.components.items():
+        if is_failed(model, name) or component.state is State.WORKING:
+            pending.append((name, is_failed(model, name)))
+    known: dict[str, bool] = {}
+    known_inputs: Counter[tuple[str, bool]] = Counter()
     while pending:
-        if (name := pending.pop()) in occurred:
+        name, has_occurred = pending.pop()
+        if name in known:
             continue
-        occurred.add(name)
-        pending += (victim for victim in ties.victims(name) if victim not in may_be_held_back)
+        known[name] = has_occurred
+        if has_occurred:
+            pending += ((each, True) for each in ties.victims(name) if each not in may_be_held_back)
         for user in set(model.users.get(name, ())):
             gate = model.gates[user]
-            counts[user] += gate.inputs.count(name)
-            if _is_forced(gate, counts[user]):
-                pending.append(user)
-    return top in occurred
+            known_inputs[user, has_occurred] += gate.inputs.count(name)
+            outcome = _outcome(gate, known_inputs[user, True], known_inputs[user, False])
+            if outcome is not None:
+                pending.append((user, outcome))
+    return known.get(top, False)
 
 
-def _is_forced(gate: Gate, occurred: int) -> bool:
+def _outcome(gate: Gate, occurred: int, spared: int) -> bool | None:
+    """None unless the known inputs settle it."""
     rules = GATE_RULES[gate.kind]
-    if rules.is_spare:
-        return occurred == len(gate.inputs)
-    return rules.is_monotone and rules.has_output and static_reading(gate).occurs(occurred)
+    if rules.count is None:
+        return True if rules.is_spare and occurred == len(gate.inputs) else None
+    reading = static_reading(gate)
+    most = len(gate.inputs) - spared
+    if reading.threshold is None and most > occurred:
+        return None
+    return reading.occurs(most) if reading.occurs(most) == reading.occurs(occurred) else None

@@ -14,6 +14,7 @@ from faultrank.cli.options import Output
 from faultrank.cli.output import display, situation_view
 from faultrank.cli.output.situation_view import minutes, percent, some
 from faultrank.cli.target import Subject
+from faultrank.engine.results import CERTAIN
 from faultrank_client.operations import Status, TopEventStatus
 
 if TYPE_CHECKING:
@@ -116,6 +117,8 @@ def status(subject: Subject, output: Output, top_event: TopEvents = None) -> Non
 def _problems(status: TopEventStatus, regression: "Regression") -> Iterator[str]:
     if status.situation.has_occurred:
         yield f"it has occurred, with {some(status.situation.failed) or 'nothing'} failed"
+    elif status.method == "bound" and status.probability >= CERTAIN:
+        yield "it may have occurred, as the bound on its risk is 1"
     if status.slo is not None and status.verdict != "met":
         verb = "is" if status.verdict == "missed" else "may be"
         yield (
