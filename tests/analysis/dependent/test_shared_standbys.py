@@ -87,3 +87,23 @@ def test_a_spare_may_be_shared_with_a_gate_above_its_own():
     assert ranking.situation.single_points == ()
     plain, _ = apply(model, [ch.SetProbabilities(["a", "b"], [0.5, 0.25])])
     assert top_probability(plain) == close(0.125)
+
+
+@pytest.mark.parametrize(
+    ("n3", "more"),
+    [
+        ("{rate: 0.3, fails: [n1]}", ""),
+        ("{rate: 0.3, fails: [web/0]}", ""),
+        ("{rate: 0.3}", "  feed: {fdep: [n3, n1]}\n"),
+    ],
+)
+def test_a_standbys_host_runs_if_it_can_fail_something_that_does(n3, more):
+    text = DEPLOYED.replace("{rate: 0.3}", n3).replace("gates:\n", f"gates:\n{more}")
+    text = text.replace("runs_on: [n3]", "replicas: 1").replace("runs_on: [n2]", "runs_on: [n3]")
+    assert top_probability(read(text)) == close(1 - PAIR_WORKS * math.exp(-0.3))
+
+
+def test_a_cause_that_fails_the_primary_is_as_awake_as_a_gate_would_be():
+    parts = PARTS.replace("{rate: 0.3}", "{rate: 0.3, fails: [a]}")
+    model = read(parts + "gates: {db: {cold_spare: [a, standby]}, standby: b or zone}")
+    assert top_probability(model) == close(1 - PAIR_WORKS * math.exp(-0.3))

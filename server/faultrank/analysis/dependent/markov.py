@@ -29,10 +29,11 @@ def dormancies(model: Model, cluster: Cluster) -> list[float]:
     }
 
     def dormancy(name: str) -> float:
-        if (own := model.components[name].dormancy) is not None:
-            return own
-        is_cold = name in cluster.units_of and cluster.units_of[name] <= cold
-        return 0.0 if is_cold and not is_in_service(model, name) else 1.0
+        units = cluster.units_of.get(name)
+        factor = model.components[name].dormancy
+        if factor is None:
+            factor = 0.0 if units and units <= cold else 1.0
+        return 1.0 if units and factor != 1 and is_in_service(model, name) else factor
 
     return list(map(dormancy, cluster.components))
 
