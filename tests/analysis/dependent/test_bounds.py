@@ -1,5 +1,6 @@
 """What is said without a Markov chain, against what the chain says of the same model."""
 
+import json
 import random
 
 import pytest
@@ -84,3 +85,34 @@ def test_failures_of_unknown_order_explain_no_outage():
     model, _ = apply(model, [ch.SetState(name, State.FAILED) for name in "ab"])
     assert not diagnose(Analyzer(model), "", None).explained
     assert "may have occurred" in answer(model).notes[-1]
+
+
+def tangled_tree(rng):
+    """Spare gates that share whatever they like, as no other program allows."""
+    names = list("abcde")
+    components = {name: {"rate": rng.choice([0.1, 0.5, 2])} for name in names}
+    for component in components.values():
+        if rng.random() < 0.25:
+            component["state"] = rng.choice(["failed", "working"])
+    events = list(names)
+    gates = {}
+    for name in ("g0", "g1", "g2", "top"):
+        kind = rng.choice(["and", "or", "cold_spare", "cold_spare", "warm_spare", "pand"])
+        gates[name] = {kind: [events[-1], *rng.sample(events[:-1], rng.randint(1, 2))]}
+        events.append(name)
+    if rng.random() < 0.5:
+        gates["dependency"] = {"fdep": [rng.choice(events[5:]), rng.choice(names)]}
+    document = {"top": "top", "mission_time": 1, "components": components, "gates": gates}
+    return read(json.dumps(document), "m.json")
+
+
+def test_spares_that_share_anything_get_an_answer_or_a_refusal():
+    bounds = 0
+    for seed in range(300):
+        model = tangled_tree(random.Random(seed))
+        exact = answer(model)
+        rough = answer(without_rates(model))
+        if exact and rough:
+            assert rough.top_probability >= exact.top_probability * (1 - 1e-9), seed
+            bounds += rough.method == "bound"
+    assert bounds > 50

@@ -300,10 +300,10 @@ class Lowering:
 
         for name in find_modules("", below)[0][:-1]:
             inputs = tuple(e + DRAWN if is_copied(e) else e for e in below(name) or ())
+            if name in overlay.looped:
+                overlay.looped.add(name + DRAWN)
             if self.ties.is_component(name):
                 overlay.gate(name + DRAWN, GateKind.OR, [name + OWN, *inputs])
-                if name in self.ties.looped:
-                    overlay.looped.add(name + DRAWN)
                 if name not in self.ties.group_of:
                     self._switch(name)
             else:
