@@ -48,6 +48,11 @@ class GateRules:
     """Its tag in an Open-PSA file, if that format has the kind."""
 
     @property
+    def is_negation(self) -> bool:
+        """A failure can undo it once it has occurred. A priority gate stays as it is."""
+        return not self.is_monotone and not self.is_dynamic
+
+    @property
     def takes_minimum(self) -> bool:
         return self.count is Count.MINIMUM
 

@@ -187,8 +187,7 @@ class _Validator:
         yield from cycles(triggers, self._fails)
         for loop in loops([*triggers, *self._gates], self._consequences):
             for name in sorted(filter(model.gates.__contains__, loop)):
-                rules = GATE_RULES[model.gates[name].kind]
-                if not rules.is_monotone and not rules.is_dynamic:
+                if GATE_RULES[model.gates[name].kind].is_negation:
                     message = f"cycle: a loop of FDEPs passes through the negation {quoted(name)}"
                     yield Problem(Reason.CYCLE, message, name)
 

@@ -38,8 +38,7 @@ def _is_negated(lowering: Lowering, cluster: Cluster) -> bool:
             above.add(name)
             stack += lowering.ties.above(name)
     gates = lowering.ties.model.gates
-    rules = (GATE_RULES[gates[name].kind] for name in above if name in gates)
-    return any(not rule.is_monotone and not rule.is_dynamic for rule in rules)
+    return any(GATE_RULES[gates[name].kind].is_negation for name in above if name in gates)
 
 
 def _has_a_telling_state(ties: Ties, cluster: Cluster) -> bool:

@@ -53,8 +53,7 @@ class Rules:
             ]
             for gate, units in self._spares.items()
         }
-        rules = [GATE_RULES[gate.kind] for _, gate in cluster.gates]
-        negates = any(not rule.is_monotone and not rule.is_dynamic for rule in rules)
+        negates = any(GATE_RULES[gate.kind].is_negation for _, gate in cluster.gates)
         self.is_lasting = not negates and not self._has_repair
         """Whether an event that has occurred stays so."""
 
