@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from faultrank.formats.configurations import Configurations
 from faultrank.model import changes as ch
 from faultrank.model.editing import apply, build
-from faultrank.model.errors import Problem, Reason, Refusal, quoted
+from faultrank.model.errors import Problem, Reason, Refusal, first_few, quoted
 from faultrank.model.model import Model
 from faultrank.model.parts import Formula, GateKind
 from faultrank.model.records.checks import kind_name
@@ -17,7 +17,6 @@ from faultrank.model.records.derived import default_top_events, named_gates
 from faultrank.model.records.kinds import DependentGroup, Host, Journey, Record, Scenario
 from faultrank.model.spares import dormant_though_in_use
 
-_NAMES_SHOWN = 5
 STAND_IN = 0.5
 
 
@@ -122,7 +121,7 @@ class Document:
         if self.problems:
             raise Refusal(sorted(self.problems, key=lambda problem: (problem.file, problem.line)))
         if len(declared) > 1 and not self.top_events and not model.has(Scenario, Journey):
-            message = f"several top events: {_some(declared)}; the default is {quoted(tops[0])}"
+            message = f"several top events: {first_few(declared)}; the default is {quoted(tops[0])}"
             self.warn(message, self.defined[tops[0]], tops[0])
         loose = (
             name
@@ -134,7 +133,7 @@ class Document:
         }
         if unused := sorted(set(loose).difference(tops, grouped, model.all(Host))):
             self.warn(
-                f"under no gate, so in no ranking: {_some(unused)}",
+                f"under no gate, so in no ranking: {first_few(unused)}",
                 self.defined[unused[0]],
                 unused[0],
             )
@@ -188,8 +187,3 @@ class Document:
         while "/" in event and event not in self.defined:
             event = event.rpartition("/")[0]
         return self.defined.get(event)
-
-
-def _some(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
-    return ", ".join(map(quoted, names[:_NAMES_SHOWN])) + more

@@ -9,6 +9,7 @@ from msgspec import Struct
 from faultrank.model.spelling import closest_name
 
 _PROBLEMS_SHOWN = 20
+_NAMES_SHOWN = 5
 _HINTS_GIVEN = 10
 
 
@@ -84,6 +85,12 @@ def quoted(name: object) -> str:
     """A user's word for a message: quoted, escaped, and short."""
     text = str(name)
     return repr(text if len(text) <= 80 else text[:77] + "...")
+
+
+def first_few(names: Sequence[str]) -> str:
+    """Quoted, with a count of the rest."""
+    more = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
+    return ", ".join(map(quoted, names[:_NAMES_SHOWN])) + more
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

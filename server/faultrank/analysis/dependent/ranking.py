@@ -29,7 +29,7 @@ from faultrank.engine.ranking.assembly import (
     entries_of,
 )
 from faultrank.engine.results import Query, Ranking
-from faultrank.model.errors import quoted
+from faultrank.model.errors import first_few, quoted
 from faultrank.model.gate_kinds import GATE_RULES
 from faultrank.model.parts import HIDDEN, GateKind, State
 
@@ -46,7 +46,6 @@ _DORMANT = (
     "a spare that is also used directly fails at its dormant rate until a spare gate claims it;"
     " if it is in service, give a dormancy of 1 to {}"
 )
-_SHOWN = 5
 _STRUCTURAL = (Basis.SPECTRAL, Basis.INFLUENCE, Basis.CUT_SETS)
 
 
@@ -151,9 +150,9 @@ class DependentRanker:
         probability, low, high = behaviour.top.tolist()
         interval = (0.0, high) if self._method is Method.BOUND else (low, high)
         if suspects := self.suspects():
-            self._notes.append(_SUSPECTS.format(_some(suspects)))
+            self._notes.append(_SUSPECTS.format(first_few(suspects)))
         if dormant := [n for n in self.ties.dormant_though_in_use if n in self._lowering.solved]:
-            self._notes.append(_DORMANT.format(_some(dormant)))
+            self._notes.append(_DORMANT.format(first_few(dormant)))
         leaves = behaviour.reader.leaves(behaviour.gate)
         heading = Heading(
             model=self.ties.shown_model,
@@ -324,11 +323,6 @@ class DependentRanker:
             entries[variable] = Entry(value)
         self._notes.append(f"{measure.name} takes the components as independent, and spares as hot")
         return self._by_component(measure, entries, ranking)
-
-
-def _some(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _SHOWN} more" if len(names) > _SHOWN else ""
-    return ", ".join(map(quoted, names[:_SHOWN])) + more
 
 
 def _ranking_of(
