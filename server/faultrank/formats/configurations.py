@@ -63,11 +63,15 @@ class Configurations:
         """The events that are used, though perhaps only through a copy."""
         return {*self.constraints, *(event for event, _ in self._wanted.values())}
 
+    @property
+    def _is_empty(self) -> bool:
+        return not (self._wanted or self.alignments or self.constraints)
+
     def applied(
         self, changes: list[ch.Change], tops: Sequence[str]
     ) -> tuple[list[ch.Change], list[str]]:
         """The model's definitions and top events, with all that was asked for."""
-        if not (self._wanted or self.alignments or self.constraints):
+        if self._is_empty:
             return changes, list(tops)
         trees = _Trees(self, changes)
         for name, (event, setting) in self._wanted.items():
@@ -81,6 +85,8 @@ class Configurations:
 
     def unmet(self, model: Model, tops: Sequence[str]) -> Iterator[Problem]:
         """What a copy cannot stand for, in the model that `applied` has given."""
+        if self._is_empty:
+            return
         made = {*model.architecture.makers, *model.all(Scenario)}
         for top in tops if self.constraints else ():
             if top in made or top not in model.gates:
