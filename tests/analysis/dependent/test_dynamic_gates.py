@@ -76,20 +76,21 @@ def test_random_trees_agree_with_storm(seed, tmp_path):
         assert diagnostic == close(both / expected, 1e-6), text
 
 
+def figures_or_refusal(analyzer, query):
+    try:
+        ranking = analyzer.ranking(query)
+    except Refusal as refusal:
+        return {"refused": len(str(refusal))}
+    found = {"top": ranking.top_probability}
+    for measure, column in ranking.figures.items():
+        found |= {(measure, n): v for n, v in zip(ranking.names, column.values, strict=True)}
+    return found
+
+
 @pytest.mark.parametrize("seed", [*range(24), 86, 110, 122, 130])
 def test_a_live_dynamic_tree_equals_a_fresh_one(seed):
     rng, analyzer = random.Random(seed), Analyzer(dft(random_tree(seed)))
     query = Query("birnbaum", also=("diagnostic",))
-
-    def figures(source):
-        try:
-            ranking = source.ranking(query)
-        except Refusal as refusal:
-            return {"refused": len(str(refusal))}
-        found = {"top": ranking.top_probability}
-        for measure, column in ranking.figures.items():
-            found |= {(measure, n): v for n, v in zip(ranking.names, column.values, strict=True)}
-        return found
 
     for _ in range(8):
         component = rng.choice(sorted(analyzer.model.components))
@@ -102,8 +103,10 @@ def test_a_live_dynamic_tree_equals_a_fresh_one(seed):
             ch.UpdateGate(gate, kind=GateKind(rng.choice(["and", "or", "pand", "por"]))),
         ]
         try_changes(analyzer, [rng.choice(changes)])
-        fresh = figures(Analyzer(analyzer.model))
-        assert figures(analyzer) == {key: close(value) for key, value in fresh.items()}
+        fresh = figures_or_refusal(Analyzer(analyzer.model), query)
+        assert figures_or_refusal(analyzer, query) == {
+            key: close(value) for key, value in fresh.items()
+        }
 
 
 PAND = "toplevel top; top or p c; p pand a b; a lambda=0.3; b lambda=0.8; c lambda=0.1;"

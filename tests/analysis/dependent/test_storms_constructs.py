@@ -16,7 +16,12 @@ from faultrank.engine.results import Query
 from faultrank.model import changes as ch
 from faultrank.model.errors import Refusal
 from faultrank.model.parts import State
-from tests.analysis.dependent.test_dynamic_gates import by_storm, dft, random_tree
+from tests.analysis.dependent.test_dynamic_gates import (
+    by_storm,
+    dft,
+    figures_or_refusal,
+    random_tree,
+)
 from tests.support.checks import close
 from tests.support.models import read, refusal_of, top_probability, try_changes, values
 from tests.support.running import DATA
@@ -100,14 +105,7 @@ def test_refusals_of_storms_json(edit, words):
 
 
 def figures(model):
-    try:
-        ranking = Analyzer(model).ranking(Query("diagnostic", also=("conditional", "rrw")))
-    except Refusal as refused:
-        return {"refused": len(str(refused))}
-    found = {"top": ranking.top_probability}
-    for measure, column in ranking.figures.items():
-        found |= {(measure, n): v for n, v in zip(ranking.names, column.values, strict=True)}
-    return found
+    return figures_or_refusal(Analyzer(model), Query("diagnostic", also=("conditional", "rrw")))
 
 
 @pytest.mark.parametrize("seed", range(40))
